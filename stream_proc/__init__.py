@@ -1,0 +1,1 @@
+"""Real-time ground mapping and moving-target detection for airborne scanning radar."""

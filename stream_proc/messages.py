@@ -1,0 +1,146 @@
+"""What passes between the stages, in the order of the pipeline.
+
+    Pulses -> compress -> Spectra -> walk -> Profiles -+-> dbs -> Tiles -----------------------> sink
+                                                       +-> mti -> Candidates -> locate -> Reports -^
+
+Every result is anchored to a pulse number. A batch of results says `until`: all results anchored before
+that pulse have now been given. That is what lets a stream be replayed, shared out and merged exactly.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from stream_proc.arrays import Floats, Integers, Power, Samples
+from stream_proc.radar.pulses import Navigation
+
+# A detection as it is published and stored: plain numbers, text, lists and maps. Its anchor is "pulse".
+Detection = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """Compressed pulses before their last transform: [pulse, channel, frequency], lowest frequency first.
+
+    A scatterer at range R gives exp(-j 4 pi (carrier R + frequency (R - reference range)) / c), tapered.
+    """
+
+    first_pulse: int
+    samples: Samples
+    navigation: Navigation
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """Range profiles, [pulse, channel, cell]. A scatterer at range R has the phase -4 pi R / wavelength.
+
+    Cell k of row n is at slant range `near_m[n] + k * cell_m`. Ground in the boresight keeps the same
+    `k + offset[n]` from pulse to pulse: the fraction of its walk is removed, the whole cells are counted.
+    """
+
+    first_pulse: int
+    samples: Samples
+    navigation: Navigation
+    near_m: Floats
+    offset: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """A north-up piece of the map: linear power [row, column], NaN where this look did not see.
+
+    A stream has one grid. Pixel [j, i] has its centre at east `(column + i + 0.5) * pixel_m` and north
+    `-(row + j + 0.5) * pixel_m`. Tiles of a scan abut; those of a staring antenna overlap, to be averaged.
+    """
+
+    pulse: int
+    sweep: int
+    pixel_m: float
+    row: int
+    column: int
+    power: Power
+
+
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    until: int
+    tiles: list[Tile] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Cutout:
+    """The clutter-suppressed echoes around a suspected mover, slowed to a narrow band at its Doppler.
+
+    `samples` is [step, cell]. Step i is pulse `first_pulse + i * step_pulses`, its middle cell is at
+    `range_m[i]`, and the phase of the range history `reference_m[i]` has been removed from it.
+    """
+
+    pulse: int  # the coarse crossing
+    first_pulse: int
+    step_pulses: int
+    samples: Samples
+    navigation: Navigation
+    range_m: Floats
+    reference_m: Floats
+    min_speed_mps: float  # slower than this, the detector cannot tell a mover from the ground
+    uncancelled: Samples | None = None  # the same cells before clutter cancellation, where there was any
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The sliding window's output against its bearing from the reported one, and the parabola fitted to it."""
+
+    offset_deg: list[float]
+    snr_db: list[float]
+    fit: list[float]  # SNR in dB as a polynomial in offset_deg, highest power first
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A mover, measured at the moment when the boresight crossed it."""
+
+    pulse: float
+    sweep: int
+    antenna_m: list[float]  # east, north, up
+    range_m: float
+    bearing_deg: float
+    radial_speed_mps: float
+    snr_db: float
+    range_sigma_m: float
+    bearing_sigma_deg: float
+    speed_sigma_mps: float
+    min_speed_mps: float
+    curve: Curve
+    velocity_mps: list[float] | None = None  # east, north; only a long aperture measures it
+
+
+@dataclass(frozen=True, eq=False)
+class Glimpse:
+    """What the detector sees now, for display. It is sent a few times a second and never stored."""
+
+    pulse: int
+    antenna_m: list[float]
+    bearing_deg: float
+    near_m: float
+    far_m: float
+    power_db: Power  # [range from near to far, radial speed from -fold/2 to fold/2], over the noise
+    min_speed_mps: float  # the clutter band is this wide on either side of zero
+    hits: list[list[float]]  # range and radial speed of each candidate since the last glimpse
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Cut-outs for the locator to measure, and crossings that a long-aperture detector has measured itself."""
+
+    until: int
+    cutouts: list[Cutout] = field(default_factory=list)
+    crossings: list[Crossing] = field(default_factory=list)
+    glimpse: Glimpse | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """Detections in order of (pulse, id)."""
+
+    until: int
+    detections: list[Detection] = field(default_factory=list)
+    glimpse: Glimpse | None = None

@@ -1,0 +1,1 @@
+"""What a radar is: its parameters, its path, the ground under it, and the design formulas."""

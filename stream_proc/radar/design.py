@@ -1,0 +1,83 @@
+"""The design formulas of Li, Xing and Bao (2006), by equation number."""
+
+import math
+from dataclasses import dataclass
+
+from stream_proc.radar.parameters import Radar
+
+_LEAST = 1e-6  # keeps the formulas finite straight ahead and in a hover
+
+
+@dataclass(frozen=True)
+class Look:
+    """One direction of the beam. `squint_deg` is the paper's theta: 0 at broadside, positive forwards."""
+
+    radar: Radar
+    squint_deg: float
+    range_m: float
+
+    @classmethod
+    def at_centre(cls, radar: Radar) -> "Look":
+        return cls(radar, 90 - abs(radar.look_deg), radar.reference_range_m)
+
+    @property
+    def cos_depression(self) -> float:
+        return math.sqrt(max(1 - (self.radar.altitude_m / self.range_m) ** 2, _LEAST))
+
+    @property
+    def closing_speed_mps(self) -> float:
+        return self.radar.speed_mps * math.sin(math.radians(self.squint_deg)) * self.cos_depression
+
+    @property
+    def doppler_slope_hz_per_deg(self) -> float:
+        """How fast the ground's Doppler changes across the beam."""
+        across_mps = self.radar.speed_mps * abs(math.cos(math.radians(self.squint_deg))) * self.cos_depression
+        return math.radians(2 * max(across_mps, _LEAST) / self.radar.wavelength_m)
+
+    @property
+    def doppler_centre_hz(self) -> float:
+        """Eq. 2."""
+        return 2 * self.closing_speed_mps / self.radar.wavelength_m
+
+    def clutter_width_hz(self, pulses: float = 0) -> float:
+        """Eqs. 3 and 4: the Doppler width of the ground that the beam lights during `pulses`."""
+        lit_deg = self.radar.beamwidth_deg + self.radar.scan_rate_deg_s * pulses / self.radar.prf_hz
+        return self.doppler_slope_hz_per_deg * lit_deg
+
+    @property
+    def unfocused_pulses(self) -> float:
+        """Eq. 7: the longest aperture whose quadratic phase stays within 90 degrees."""
+        across_mps = math.sqrt(max(self.radar.speed_mps**2 - self.closing_speed_mps**2, _LEAST))
+        return self.radar.prf_hz * math.sqrt(self.radar.wavelength_m * self.range_m) / across_mps
+
+    def angle_resolution_deg(self, pulses: float) -> float:
+        """Eq. 8."""
+        return self.radar.prf_hz / pulses / self.doppler_slope_hz_per_deg
+
+    def cross_resolution_m(self, pulses: float) -> float:
+        """Eq. 9."""
+        return self.range_m * math.radians(self.angle_resolution_deg(pulses))
+
+    def sharpening_ratio(self, pulses: float) -> float:
+        """Eq. 10."""
+        return self.radar.beamwidth_deg / self.angle_resolution_deg(pulses)
+
+    def walk_m(self, pulses: float) -> float:
+        """Eq. 11's left side: how far the ground moves in range during `pulses`."""
+        return abs(self.closing_speed_mps) * pulses / self.radar.prf_hz
+
+    def detectable_speeds_mps(self, pulses: float = 0) -> tuple[float, float]:
+        """Eq. 18: the radial speeds between the clutter band and its first alias."""
+        slowest_mps = self.clutter_width_hz(pulses) * self.radar.wavelength_m / 4
+        return slowest_mps, self.radar.fold_mps - slowest_mps
+
+    def dwell_pulses(self, with_the_flight: bool = True) -> float:
+        """Eqs. 19 and 20: the pulses that one crossing of the beam returns from a target."""
+        across_mps = self.radar.speed_mps * abs(math.cos(math.radians(self.squint_deg)))
+        drift_deg_s = math.degrees(across_mps / (self.range_m * self.cos_depression))
+        rate_deg_s = abs(self.radar.scan_rate_deg_s + (drift_deg_s if with_the_flight else -drift_deg_s))
+        return self.radar.prf_hz * self.radar.beamwidth_deg / max(rate_deg_s, _LEAST)
+
+    def coarse_error_m(self, subapertures: float) -> float:
+        """Eqs. 21 and 22: the most that a run of sub-apertures can misplace a mover."""
+        return math.radians(self.radar.beamwidth_deg) * self.range_m / subapertures

@@ -1,0 +1,62 @@
+"""Directions and ground points in the east, north, up frame. Bearings run clockwise from north."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stream_proc.arrays import Floats
+from stream_proc.radar.terrain import Terrain
+
+_TERRAIN_ITERATIONS = 6
+
+
+def wrap(value: ArrayLike, period: float) -> Floats:
+    """The alias of `value` nearest to zero."""
+    return (np.asarray(value) + period / 2) % period - period / 2
+
+
+def direction(bearing_deg: ArrayLike) -> Floats:
+    """Horizontal unit vectors, [..., 3]."""
+    bearing = np.radians(bearing_deg)
+    vector = np.zeros((*bearing.shape, 3))
+    vector[..., 0], vector[..., 1] = np.sin(bearing), np.cos(bearing)
+    return vector
+
+
+def bearing_of(vector: Floats) -> Floats:
+    """The bearing of each [..., 2 or 3] vector, 0 to 360 degrees."""
+    return np.degrees(np.arctan2(vector[..., 0], vector[..., 1])) % 360
+
+
+def length(vector: Floats) -> Floats:
+    return np.sqrt((vector * vector).sum(-1))
+
+
+def ground_point(
+    antenna_m: Floats, bearing_deg: ArrayLike, range_m: ArrayLike, terrain: Terrain | None = None
+) -> Floats:
+    """Where a slant range meets the ground along a bearing, [..., 3]. Too short a range gives the nadir."""
+    along = direction(bearing_deg)
+
+    def at_height(up_m: Floats | float) -> Floats:
+        ground_range_m = np.sqrt(np.maximum(np.square(range_m) - (antenna_m[..., 2] - up_m) ** 2, 0.0))
+        point = antenna_m + ground_range_m[..., None] * along
+        point[..., 2] = up_m
+        return point
+
+    point = at_height(0.0)
+    if terrain is not None:
+        # Converges wherever the slope is gentler than the wavefront, that is, outside layover.
+        for _ in range(_TERRAIN_ITERATIONS):
+            point = at_height(terrain.height_m(point[..., 0], point[..., 1]))
+    return point
+
+
+def closing_speed_mps(antenna_m: Floats, velocity_mps: Floats, point_m: Floats) -> Floats:
+    """How fast the antenna approaches each fixed point."""
+    sight = point_m - antenna_m
+    return (sight * velocity_mps).sum(-1) / np.maximum(length(sight), 1e-9)
+
+
+def beam_gain(offset_beamwidths: ArrayLike) -> Floats:
+    """Two-way voltage gain. A stream gives only the beam's width, so its main lobe is taken as Gaussian."""
+    return np.exp(-4 * np.log(2) * np.square(offset_beamwidths))

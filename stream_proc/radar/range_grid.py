@@ -1,0 +1,57 @@
+"""The range cells that compression makes of a radar's samples."""
+
+import math
+from dataclasses import dataclass
+
+from stream_proc.radar.parameters import LIGHT_SPEED_MPS, Radar
+
+_OVERSAMPLING = 1.2  # cells for each resolution: enough to interpolate, few enough to be cheap
+_LEAST_OVERLAP = 0.75  # of a dechirped echo with the sampling window
+
+
+def fast_length(least: float) -> int:
+    """The smallest even FFT length from `least` up with no prime factor above 5."""
+    size = 2 * math.ceil(least / 2 - 1e-6)
+    while 30**20 % size:
+        size += 2
+    return size
+
+
+@dataclass(frozen=True)
+class RangeGrid:
+    """A pulse becomes `bins` frequencies `step_hz` apart, then `cells` ranges centred on the reference range."""
+
+    padded_samples: int
+    bandwidth_hz: float  # the part of the sweep that the samples hold
+    step_hz: float
+    bins: int
+    cells: int
+
+    @classmethod
+    def of(cls, radar: Radar) -> "RangeGrid":
+        rate_hz, window_s = radar.sample_rate_hz, radar.samples_per_pulse / radar.sample_rate_hz
+        sweep_hz_per_s = abs(radar.chirp_rate_hz_per_s)
+        if radar.receiver == "matched":
+            # Keep the ranges whose echoes are whole, or the middle half of a window too short for that.
+            depth_s = max(window_s - radar.pulse_width_s, window_s / 2)
+            padded = fast_length((depth_s + radar.pulse_width_s) * rate_hz)
+            bandwidth_hz, step_hz = radar.bandwidth_hz, rate_hz / padded
+        else:
+            held_s = min(window_s, radar.pulse_width_s)
+            depth_s, padded = rate_hz / sweep_hz_per_s, radar.samples_per_pulse
+            if radar.receiver == "dechirp":
+                depth_s = min(depth_s, window_s + radar.pulse_width_s - 2 * _LEAST_OVERLAP * held_s)
+                # Room for the deskew to move an echo without wrapping it into the part that is kept.
+                padded = fast_length(max(window_s, (window_s + held_s + depth_s) / 2) * rate_hz)
+            bandwidth_hz, step_hz = sweep_hz_per_s * held_s, sweep_hz_per_s / rate_hz
+        bins = fast_length(_OVERSAMPLING * bandwidth_hz / step_hz)
+        cells = min(2 * int(depth_s * step_hz * bins / 2 + 1e-6), bins)
+        return cls(padded, bandwidth_hz, step_hz, bins, cells)
+
+    @property
+    def cell_m(self) -> float:
+        return LIGHT_SPEED_MPS / (2 * self.bins * self.step_hz)
+
+    @property
+    def depth_m(self) -> float:
+        return self.cells * self.cell_m

@@ -1,0 +1,26 @@
+"""All settings, one table a subject."""
+
+from stream_proc.settings.processing import (
+    CompressSettings,
+    DbsSettings,
+    ImageSettings,
+    LocateSettings,
+    MtiSettings,
+    TerrainSettings,
+    WalkSettings,
+)
+from stream_proc.settings.service import ServiceSections
+from stream_proc.settings.tracking import TrackSettings
+from stream_proc.settings.wideband import WidebandSettings
+
+
+class Settings(ServiceSections):
+    compress: CompressSettings = CompressSettings()
+    walk: WalkSettings = WalkSettings()
+    dbs: DbsSettings = DbsSettings()
+    image: ImageSettings = ImageSettings()
+    mti: MtiSettings = MtiSettings()
+    wideband: WidebandSettings = WidebandSettings()
+    locate: LocateSettings = LocateSettings()
+    track: TrackSettings = TrackSettings()
+    terrain: TerrainSettings = TerrainSettings()
