@@ -38,6 +38,10 @@ class Stage(ABC, Generic[In, Out]):
     depend on the size of the batches, and nothing of a batch is referred to once `push` has returned.
     """
 
+    # A result anchored at pulse p is exact if the run holds [p - reach, p + reach), or all that the stream
+    # has of it. `dbs` and `mti` each answer for their whole branch.
+    reach = 0
+
     def __init__(self, context: Context) -> None:
         self.context = context
         self.counts: Counter[str] = Counter()  # events so far, for the metrics
