@@ -1,7 +1,18 @@
 """Settings of the tracker."""
 
+from pydantic import Field
+
 from stream_proc.settings.section import Section
 
 
 class TrackSettings(Section):
-    pass
+    acceleration_mps2: float = Field(
+        4.0, ge=0.01, le=100, description="How hard movers turn and brake. The filter also tries gentler motion."
+    )
+    confirm_detections: int = Field(2, ge=1, le=100, description="Detections that a track needs to be published.")
+    coast_sweeps: int = Field(
+        4, ge=2, le=1000, description="Sweeps without a detection that end a track. A stare counts two a second."
+    )
+    notch_coast_s: float = Field(
+        20.0, ge=0, le=3600, description="How long a track lasts that was lost at the edge of the clutter notch."
+    )

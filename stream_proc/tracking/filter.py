@@ -1,0 +1,100 @@
+"""Kalman filters for many movers at once, as interacting multiple models (Blom and Bar-Shalom).
+
+Each mover has one constant-velocity filter for each mode of driving: steady, bending, and turning hard.
+The steady one averages the poor bearings down; the others keep hold of the mover at a corner.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_proc.arrays import Floats
+from stream_proc.radar.geometry import wrap
+from stream_proc.tracking.measurement import CROSS_SPEED, RADIAL_SPEED, Measurements
+
+_MODE_ACCELERATIONS = np.array([0.04, 0.25, 1.0])  # as shares of the hardest
+_MODE_SHARES = np.array([0.6, 0.25, 0.15])  # of the time
+_MODE_DURATION_S = 10.0
+_WRONG_FOLD_CHANCE = 0.03
+MODES = len(_MODE_SHARES)
+
+_POSITION, _CROSS_TERMS, _VELOCITY, _DRIFT = (
+    np.kron(block, np.eye(2)) for block in ([[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]], [[0, 1], [0, 0]])
+)
+
+
+class Belief(NamedTuple):
+    """What is known of each mover. A state is east, north, and their rates."""
+
+    weight: Floats  # [mover, mode]
+    mean: Floats  # [mover, mode, 4]
+    covariance: Floats  # [mover, mode, 4, 4]
+
+
+def start(measurements: Measurements) -> Belief:
+    """The belief after one detection."""
+    inverse = np.linalg.inv(measurements["matrix"])
+    mean = inverse @ measurements["value"][..., None]
+    covariance = (inverse * measurements["variance"][:, None]) @ inverse.mT
+    weight = np.tile(_MODE_SHARES, (len(measurements), 1))
+    return Belief(weight, mean[:, None, :, 0].repeat(MODES, 1), covariance[:, None].repeat(MODES, 1))
+
+
+def predict(belief: Belief, elapsed_s: Floats, acceleration_mps2: float) -> Belief:
+    """Each mover, its own time later."""
+    dt = elapsed_s[:, None, None]
+    stay = np.exp(-dt / _MODE_DURATION_S)
+    flow = (stay * np.eye(MODES) + (1 - stay) * _MODE_SHARES[:, None]) * belief.weight[:, None]  # [mover, to, from]
+    weight = np.maximum(flow.sum(-1), 1e-300)
+    mean, covariance = _blend(belief, flow / weight[..., None])
+
+    motion = (np.eye(4) + dt * _DRIFT)[:, None]
+    # White acceleration that changes the speed by `acceleration_mps2` in one second.
+    noise = (dt**3 / 3 * _POSITION + dt**2 / 2 * _CROSS_TERMS + dt * _VELOCITY)[:, None]
+    noise = noise * np.square(acceleration_mps2 * _MODE_ACCELERATIONS)[:, None, None]
+    return Belief(weight, (motion @ mean[..., None])[..., 0], motion @ covariance @ motion.mT + noise)
+
+
+def correct(belief: Belief, measurements: Measurements, fold_mps: float) -> tuple[Belief, Floats, Floats]:
+    """Each mover after its measurement; the log likelihood; and the least squared distance of a mode, in sigmas."""
+    weight, mean, covariance = belief
+    log_weight, distance = np.log(weight), np.zeros_like(weight)
+    # The rows' errors are independent, so they are applied one by one and no matrix is inverted.
+    for row in range(4):
+        used = measurements["has_velocity"][:, None] if row == CROSS_SPEED else np.True_
+        if not used.any():
+            continue
+        sensitivity = measurements["matrix"][:, None, row]
+        surprise = measurements["value"][:, None, row] - np.vecdot(sensitivity, mean)
+        if row == RADIAL_SPEED:  # the track knows the fold better than one detection does
+            log_weight += np.log(_WRONG_FOLD_CHANCE) * (np.abs(surprise) > fold_mps / 2)
+            surprise = wrap(surprise, fold_mps)
+        spread = (covariance @ sensitivity[..., None])[..., 0]
+        variance = np.vecdot(sensitivity, spread) + measurements["variance"][:, None, row]
+        precision = used / variance
+        mean = mean + spread * (surprise * precision)[..., None]
+        covariance = covariance - _outer(spread) * precision[..., None, None]
+        distance += surprise**2 * precision
+        log_weight -= used * np.log(2 * np.pi * variance) / 2
+    log_weight -= distance / 2
+    log_likelihood = np.logaddexp.reduce(log_weight, axis=1)
+    return Belief(np.exp(log_weight - log_likelihood[:, None]), mean, covariance), log_likelihood, distance.min(1)
+
+
+def estimate(belief: Belief) -> tuple[Floats, Floats]:
+    """The mean [mover, 4] and covariance [mover, 4, 4] over all modes."""
+    mean, covariance = _blend(belief, belief.weight[:, None])
+    return mean[:, 0], covariance[:, 0]
+
+
+def _blend(belief: Belief, shares: Floats) -> tuple[Floats, Floats]:
+    """The moments of mixtures of the modes. `shares` is [mover, mixture, mode]."""
+    origin = belief.mean[:, :1]  # second moments about a point this near lose no digits
+    offset = belief.mean - origin
+    mean = shares @ offset
+    moments = shares @ (belief.covariance + _outer(offset)).reshape(-1, MODES, 16)
+    return origin + mean, moments.reshape(*mean.shape, 4) - _outer(mean)
+
+
+def _outer(vector: Floats) -> Floats:
+    return vector[..., :, None] * vector[..., None, :]

@@ -1,0 +1,83 @@
+"""A detection as a linear measurement of a mover's state: east, north, and their rates."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_proc.messages import Detection
+from stream_proc.radar.geometry import direction
+
+# The rows of a measurement. Their errors are independent, which those of east, north and speed are not.
+ALONG, ACROSS, RADIAL_SPEED, CROSS_SPEED = range(4)
+
+CROSS_SPEED_SIGMA_MPS = 12.0  # of traffic in general: all that one crossing of the beam says about it
+_LEAST_SIGMA_M = 0.1
+_LEAST_SIGMA_MPS = 0.05
+_APERTURE_SIGMA_MPS = 2.0  # of the cross speed that a long aperture measures
+
+MEASUREMENT = np.dtype(
+    [
+        ("pulse", "<i8"),
+        ("sweep", "<i8"),
+        ("time_s", "<f8"),
+        ("antenna_m", "<f8", 3),
+        ("range_m", "<f8"),
+        ("position_m", "<f8", 3),
+        ("notch_margin_mps", "<f8"),  # how far outside the clutter notch it was
+        ("has_velocity", "?"),
+        ("matrix", "<f8", (4, 4)),  # value = matrix @ state + noise
+        ("value", "<f8", 4),
+        ("variance", "<f8", 4),
+    ]
+)
+Measurements = NDArray[np.void]
+
+
+def measure(detections: list[Detection]) -> Measurements:
+    """Linearises each detection about its own position."""
+
+    def column(key: str) -> np.ndarray:
+        return np.array([detection[key] for detection in detections], float)
+
+    result = np.zeros(len(detections), MEASUREMENT)
+    for key in ("pulse", "sweep", "time_s", "antenna_m", "range_m"):
+        result[key] = column(key)
+    result["position_m"] = [(each["east_m"], each["north_m"], each["up_m"]) for each in detections]
+    result["has_velocity"] = has_velocity = np.array([bool(each.get("velocity_mps")) for each in detections])
+    velocity_mps = np.array([each.get("velocity_mps") or (0.0, 0.0) for each in detections])
+    platform_mps = np.array([each.get("antenna_velocity_mps", (0.0, 0.0))[:2] for each in detections])
+    radial_speed_mps = column("radial_speed_mps")
+    result["notch_margin_mps"] = np.abs(radial_speed_mps) - column("min_speed_mps")
+
+    position_m, range_m = result["position_m"][:, :2], result["range_m"]
+    along = direction(column("bearing_deg"))[:, :2]
+    across = along[:, ::-1] * (1, -1)
+    ground_range_m = np.maximum(np.hypot(*(position_m - result["antenna_m"][:, :2]).T), 0.05 * range_m)
+    cos_depression = ground_range_m / range_m
+    across_m = np.vecdot(across, position_m)
+    across_sigma_m = np.maximum(ground_range_m * np.radians(column("bearing_sigma_deg")), _LEAST_SIGMA_M)
+
+    # The radar measures Doppler, and the platform's share of it was taken off at the reported bearing. So a
+    # mover that is really to one side of that bearing has a reported speed that is off by this much a metre.
+    coupling_per_s = -np.vecdot(platform_mps, across) / range_m
+
+    matrix, value, variance = result["matrix"], result["value"], result["variance"]
+    matrix[:, ALONG, :2] = along
+    value[:, ALONG] = np.vecdot(along, position_m)
+    sagitta_m = across_sigma_m**2 / (2 * ground_range_m)  # the error bar is an arc, taken here as straight
+    variance[:, ALONG] = (column("range_sigma_m") / cos_depression) ** 2 + 3 * sagitta_m**2 + _LEAST_SIGMA_M**2
+
+    matrix[:, ACROSS, :2] = across
+    value[:, ACROSS] = across_m
+    variance[:, ACROSS] = across_sigma_m**2
+
+    matrix[:, RADIAL_SPEED, :2] = coupling_per_s[:, None] * across
+    matrix[:, RADIAL_SPEED, 2:] = cos_depression[:, None] * along
+    value[:, RADIAL_SPEED] = radial_speed_mps + coupling_per_s * across_m
+    doppler_variance = np.maximum(column("speed_sigma_mps") ** 2 - (coupling_per_s * across_sigma_m) ** 2, 0)
+    leak_mps = CROSS_SPEED_SIGMA_MPS * across_sigma_m / range_m  # of the mover's cross speed, by the bearing error
+    variance[:, RADIAL_SPEED] = doppler_variance + leak_mps**2 + _LEAST_SIGMA_MPS**2
+
+    matrix[:, CROSS_SPEED, 2:] = across
+    value[:, CROSS_SPEED] = np.vecdot(across, velocity_mps)
+    variance[:, CROSS_SPEED] = np.where(has_velocity, _APERTURE_SIGMA_MPS, CROSS_SPEED_SIGMA_MPS) ** 2
+    return result

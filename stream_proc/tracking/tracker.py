@@ -1,0 +1,267 @@
+"""The life of a track: birth, confirmation, coasting and end."""
+
+import base64
+import math
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_proc.arrays import Floats, Integers
+from stream_proc.messages import Detection
+from stream_proc.radar.frames import to_geodetic
+from stream_proc.radar.geometry import bearing_of, length
+from stream_proc.radar.parameters import Radar
+from stream_proc.settings.tracking import TrackSettings
+from stream_proc.tracking.assignment import best_pairs, pairs_within
+from stream_proc.tracking.filter import MODES, Belief, correct, estimate, predict, start
+from stream_proc.tracking.measurement import ACROSS, ALONG, Measurements, measure
+
+# One line of tracks.jsonl, and one `track` message.
+TrackUpdate = dict[str, Any]
+
+_FRAME_S = 0.25
+_STARE_FRAME_S = 0.04  # shorter than the time between two looks of a staring antenna
+_STARE_SWEEP_S = 0.5
+_GATE_SIGMAS = 4.5
+_LOG_BIRTH_DENSITY = math.log(1e-9)  # new movers and false reports in a look, per m^2 and m/s
+_LOG_TENTATIVE_ODDS = math.log(0.2)  # that a track which is not yet confirmed is real
+_NOTCH_EDGE_MPS = 2.0
+
+_TRACK = np.dtype(
+    [
+        ("id", "<i8"),  # 0 until confirmed
+        ("detections", "<i8"),
+        ("sweep", "<i8"),  # this and the next four are as of the last detection
+        ("time_s", "<f8"),
+        ("up_m", "<f8"),
+        ("weight", "<f8", MODES),
+        ("mean", "<f8", (MODES, 4)),
+        ("covariance", "<f8", (MODES, 4, 4)),
+        ("overdue_s", "<f8"),  # when to say that it is coasting
+        ("end_s", "<f8"),
+    ]
+)
+Tracks = NDArray[np.void]
+
+
+class Tracker:
+    """Follows the movers of one stream.
+
+    Detections are taken in frames of a fixed number of pulses, so the updates do not depend on how they arrive.
+    """
+
+    def __init__(self, radar: Radar, settings: TrackSettings, state: dict[str, Any] | None = None) -> None:
+        self._radar, self._settings = radar, settings
+        if radar.scanning:
+            self._sweep_s = max(2 * radar.scan_half_width_deg, radar.beamwidth_deg) / radar.scan_rate_deg_s
+            frame_s, self._same_look_s = min(_FRAME_S, self._sweep_s / 4), self._sweep_s / 2
+        else:
+            self._sweep_s, frame_s, self._same_look_s = _STARE_SWEEP_S, _STARE_FRAME_S, _STARE_FRAME_S / 2
+        self._frame_pulses = math.ceil(frame_s * radar.prf_hz)
+        # The start of the next frame competes for tracks too, or a frame's edge would part close neighbours.
+        self._preview_pulses = self._frame_pulses // 4
+
+        state = state or {"frame": 0, "until": 0, "confirmed": 0, "waiting": [], "tracks": ""}
+        self._frame: int = state["frame"]
+        self._until: int = state["until"]
+        self._confirmed: int = state["confirmed"]
+        self._waiting: list[Detection] = list(state["waiting"])
+        self._tracks: Tracks = np.frombuffer(base64.b64decode(state["tracks"]), _TRACK).copy()
+
+    def state(self) -> dict[str, Any]:
+        """Plain data from which a new tracker goes on exactly as this one would."""
+        return {
+            "frame": self._frame,
+            "until": self._until,
+            "confirmed": self._confirmed,
+            "waiting": [{key: each[key] for key in each if key != "curve"} for each in self._waiting],
+            "tracks": base64.b64encode(self._tracks.tobytes()).decode(),
+        }
+
+    def advance(self, detections: list[Detection], until_pulse: int) -> list[TrackUpdate]:
+        """Takes the remaining detections anchored before `until_pulse`, in order; gives the updates anchored so."""
+        self._waiting += detections
+        self._until = max(self._until, until_pulse)
+        updates = []
+        ready = (self._until - self._preview_pulses) // self._frame_pulses
+        while self._frame < ready:
+            updates += self._close_frame(self._frame_end + self._preview_pulses - 1)
+            if not len(self._tracks):  # nothing can happen before the next detection
+                upcoming = self._waiting[0]["pulse"] // self._frame_pulses if self._waiting else ready
+                self._frame = max(self._frame, min(upcoming, ready))
+        return updates
+
+    def finish(self) -> list[TrackUpdate]:
+        """The last updates of a stream that has ended. Every track ends with it."""
+        updates = []
+        while self._waiting:
+            updates += self._close_frame(self._until)
+        last, self._tracks = self._tracks[self._tracks["id"] > 0], self._tracks[:0]
+        return updates + self._unseen(last, self._until / self._radar.prf_hz, "ended", self._until)
+
+    @property
+    def _frame_end(self) -> int:
+        return (self._frame + 1) * self._frame_pulses
+
+    def _close_frame(self, anchor: int) -> list[TrackUpdate]:
+        end = self._frame_end
+        due = _count_before(self._waiting, end)
+        visible = self._waiting[: _count_before(self._waiting, end + self._preview_pulses)] if due else []
+        del self._waiting[:due]
+        self._frame += 1
+
+        updates = []
+        # Where the scan turns, one frame sees a mover twice.
+        for _, group in groupby(sorted(visible, key=_sweep_of), _sweep_of):
+            updates += self._absorb(list(group), end, anchor)
+        return updates + self._age(min(end, self._until) / self._radar.prf_hz, anchor)
+
+    def _absorb(self, detections: list[Detection], end: int, anchor: int) -> list[TrackUpdate]:
+        """Gives each detection before pulse `end` to a track, old or new."""
+        measurements = measure(detections)
+        rows, columns, belief = self._associate(measurements)
+        due = measurements["pulse"] < end
+        kept = due[columns]
+        rows, columns = rows[kept], columns[kept]
+        _store(self._tracks, rows, Belief(*(part[kept] for part in belief)))
+
+        due[columns] = False
+        if len(unclaimed := np.flatnonzero(due)):
+            born = len(self._tracks) + np.arange(len(unclaimed))
+            self._tracks = np.concatenate([self._tracks, np.zeros(len(born), _TRACK)])
+            _store(self._tracks, born, start(measurements[unclaimed]))
+            rows, columns = np.concatenate([rows, born]), np.concatenate([columns, unclaimed])
+
+        order = np.argsort(columns)
+        rows, columns = rows[order], columns[order]
+        self._tracks[rows] = seen = self._credit(self._tracks[rows], measurements[columns])
+        public = seen["id"] > 0
+        sources = [detections[column]["id"] for column in columns[public]]
+        seen = seen[public]
+        return self._describe(seen, _belief(seen), seen["time_s"], "confirmed", anchor, sources)
+
+    def _associate(self, measurements: Measurements) -> tuple[Integers, Integers, Belief]:
+        """The likeliest pairs of track and measurement, and what each track would then believe."""
+        rows, columns = self._neighbours(measurements)
+        tracks, paired = self._tracks[rows], measurements[columns]
+        elapsed_s = paired["time_s"] - tracks["time_s"]
+        expected = predict(_belief(tracks), np.maximum(elapsed_s, 0), self._settings.acceleration_mps2)
+        belief, log_likelihood, distance = correct(expected, paired, self._radar.fold_mps)
+
+        gain = log_likelihood - _LOG_BIRTH_DENSITY + _LOG_TENTATIVE_ODDS * (tracks["id"] == 0)
+        same_look = (tracks["sweep"] == paired["sweep"]) & (elapsed_s < self._same_look_s)
+        gated = np.flatnonzero((distance < _GATE_SIGMAS**2) & (gain > 0) & ~same_look)
+        best = gated[best_pairs(rows[gated], columns[gated], gain[gated])]
+        return rows[best], columns[best], Belief(*(part[best] for part in belief))
+
+    def _neighbours(self, measurements: Measurements) -> tuple[Integers, Integers]:
+        """A coarse gate in range and across it, which spares the filter nearly all pairs."""
+        tracks, middle = self._tracks, measurements[len(measurements) // 2]
+        span_s = np.abs(measurements["time_s"] - middle["time_s"]).max()
+        elapsed_s = np.abs(middle["time_s"] - tracks["time_s"])[:, None]
+        state, covariance = estimate(_belief(tracks))
+        sight_m = state[:, :2] + state[:, 2:] * elapsed_s - middle["antenna_m"][:2]
+        seen_m = measurements["position_m"][:, :2] - middle["antenna_m"][:2]
+        range_m = np.maximum(length(sight_m), 1.0)
+
+        longest_s = elapsed_s + span_s
+        manoeuvre_m2 = self._settings.acceleration_mps2**2 * longest_s[:, 0] ** 3 / 3
+
+        def reach_m(axis: Floats, error_m2: float) -> Floats:
+            lever = np.hstack([axis, axis * longest_s])
+            variance_m2 = np.einsum("ti,tij,tj->t", lever, covariance, lever) + manoeuvre_m2 + error_m2
+            return _GATE_SIGMAS * np.sqrt(variance_m2) + length(state[:, 2:]) * span_s
+
+        along = sight_m / range_m[:, None]
+        along_m2, across_m2 = measurements["variance"][:, (ALONG, ACROSS)].max(0)
+        along_m, across_m = reach_m(along, along_m2), reach_m(along[:, ::-1] * (1, -1), across_m2)
+        rows, columns = pairs_within(range_m - along_m, range_m + along_m, length(seen_m))
+        near = length(sight_m[rows] - seen_m[columns]) < np.hypot(along_m, across_m)[rows]
+        return rows[near], columns[near]
+
+    def _credit(self, tracks: Tracks, measurements: Measurements) -> Tracks:
+        """Books one detection to each track."""
+        settings = self._settings
+        tracks["detections"] += 1
+        tracks["sweep"], tracks["up_m"] = measurements["sweep"], measurements["position_m"][:, 2]
+        tracks["time_s"] = np.maximum(tracks["time_s"], measurements["time_s"])
+
+        # A long aperture has followed its mover for seconds already, and reports it only once.
+        proven = (tracks["detections"] >= settings.confirm_detections) | measurements["has_velocity"]
+        promoted = np.flatnonzero(proven & (tracks["id"] == 0))
+        tracks["id"][promoted] = self._confirmed + 1 + np.arange(len(promoted))
+        self._confirmed += len(promoted)
+
+        coast_s = (settings.coast_sweeps + 0.25) * self._sweep_s
+        hidden = measurements["notch_margin_mps"] < _NOTCH_EDGE_MPS
+        coast_s = np.where(hidden, max(coast_s, settings.notch_coast_s), coast_s)
+        two_looks_s = 2.25 * self._sweep_s  # wherever a mover is in the scan, the beam has passed it twice
+        tracks["overdue_s"] = tracks["time_s"] + two_looks_s
+        tracks["end_s"] = tracks["time_s"] + np.where(tracks["id"] > 0, coast_s, two_looks_s)
+        return tracks
+
+    def _age(self, now_s: float, anchor: int) -> list[TrackUpdate]:
+        """Ends the tracks whose time is up, and says once a sweep where the other overdue ones should be."""
+        tracks = self._tracks
+        overdue, over = tracks["overdue_s"] <= now_s, tracks["end_s"] <= now_s
+        if not (overdue.any() or over.any()):
+            return []
+        tracks["overdue_s"][overdue] = now_s + self._sweep_s
+        self._tracks = tracks[~over]
+        coasting, ended = tracks[overdue & ~over], tracks[over & (tracks["id"] > 0)]
+        return self._unseen(coasting, now_s, "coasting", anchor) + self._unseen(ended, now_s, "ended", anchor)
+
+    def _unseen(self, tracks: Tracks, now_s: float, status: str, anchor: int) -> list[TrackUpdate]:
+        if not len(tracks):
+            return []
+        time_s = np.maximum(now_s, tracks["time_s"])
+        belief = predict(_belief(tracks), time_s - tracks["time_s"], self._settings.acceleration_mps2)
+        return self._describe(tracks, belief, time_s, status, anchor, [None] * len(tracks))
+
+    def _describe(
+        self, tracks: Tracks, belief: Belief, time_s: Floats, status: str, anchor: int, sources: list[Any]
+    ) -> list[TrackUpdate]:
+        if not len(tracks):
+            return []
+        state, covariance = estimate(belief)
+        latitude_deg, longitude_deg, _ = to_geodetic(self._radar.origin, state[:, 0], state[:, 1], tracks["up_m"])
+        fields = {
+            "track_id": tracks["id"],
+            "time_s": time_s.round(6),
+            "east_m": state[:, 0].round(2),
+            "north_m": state[:, 1].round(2),
+            "up_m": tracks["up_m"].round(2),
+            "latitude_deg": np.atleast_1d(latitude_deg).round(8),
+            "longitude_deg": np.atleast_1d(longitude_deg).round(8),
+            "velocity_mps": state[:, 2:].round(3),
+            "speed_mps": length(state[:, 2:]).round(3),
+            "heading_deg": bearing_of(state[:, 2:]).round(2) % 360,
+            "position_covariance_m2": covariance[:, (0, 0, 1), (0, 1, 1)].round(4),
+            "position_sigma_m": np.sqrt(covariance[:, 0, 0] + covariance[:, 1, 1]).round(2),
+            "velocity_sigma_mps": np.sqrt(covariance[:, 2, 2] + covariance[:, 3, 3]).round(3),
+            "detections": tracks["detections"],
+        }
+        rows = zip(*(column.tolist() for column in fields.values()), strict=True)
+        return [
+            dict(zip(fields, row, strict=True), status=status, detection_id=source, pulse=anchor)
+            for row, source in zip(rows, sources, strict=True)
+        ]
+
+
+def _belief(tracks: Tracks) -> Belief:
+    return Belief(*(tracks[name] for name in Belief._fields))
+
+
+def _store(tracks: Tracks, rows: Integers, belief: Belief) -> None:
+    for name, part in zip(Belief._fields, belief, strict=True):
+        tracks[name][rows] = part
+
+
+def _sweep_of(detection: Detection) -> int:
+    return detection["sweep"]
+
+
+def _count_before(detections: list[Detection], pulse: int) -> int:
+    return next((index for index, each in enumerate(detections) if each["pulse"] >= pulse), len(detections))

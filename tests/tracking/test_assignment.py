@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment
+
+from stream_proc.tracking.assignment import best_pairs, pairs_within
+
+
+def test_pairs_within_equals_trying_every_pair():
+    random = np.random.default_rng(0)
+    low, values = random.uniform(0, 100, 40), random.uniform(0, 100, 60)
+    high = low + random.uniform(0, 10, 40)
+    inside = (low[:, None] <= values) & (values < high[:, None])
+    assert sorted(zip(*pairs_within(low, high, values), strict=True)) == sorted(map(tuple, np.argwhere(inside)))
+
+
+def test_best_pairs_gains_as_much_as_scipy():
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        shape = random.integers(1, 14, 2)
+        gains = random.uniform(0.1, 10, shape).round(random.choice([0, 6])) * (random.random(shape) < random.random())
+        tracks, detections = np.nonzero(gains)
+        best = best_pairs(tracks, detections, gains[tracks, detections])
+        assert len(set(tracks[best])) == len(set(detections[best])) == len(best)
+        optimum = gains[linear_sum_assignment(gains, maximize=True)].sum()
+        assert gains[tracks[best], detections[best]].sum() == pytest.approx(optimum)
