@@ -1,0 +1,3 @@
+from stream_proc.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The output folder: logs, maps and the summary."""
