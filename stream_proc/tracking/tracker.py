@@ -21,7 +21,7 @@ from stream_proc.tracking.measurement import ACROSS, ALONG, Measurements, measur
 # One line of tracks.jsonl, and one `track` message.
 TrackUpdate = dict[str, Any]
 
-_FRAME_S = 0.25
+_FRAME_S = 0.5
 _STARE_FRAME_S = 0.04  # shorter than the time between two looks of a staring antenna
 _STARE_SWEEP_S = 0.5
 _GATE_SIGMAS = 4.5
@@ -61,7 +61,7 @@ class Tracker:
             self._sweep_s, frame_s, self._same_look_s = _STARE_SWEEP_S, _STARE_FRAME_S, _STARE_FRAME_S / 2
         self._frame_pulses = math.ceil(frame_s * radar.prf_hz)
         # The start of the next frame competes for tracks too, or a frame's edge would part close neighbours.
-        self._preview_pulses = self._frame_pulses // 4
+        self._preview_pulses = self._frame_pulses // 8
 
         state = state or {"frame": 0, "until": 0, "confirmed": 0, "waiting": [], "tracks": ""}
         self._frame: int = state["frame"]

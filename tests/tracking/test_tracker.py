@@ -1,0 +1,146 @@
+import json
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+import pymap3d
+import pytest
+
+from stream_proc.settings.tracking import TrackSettings
+from stream_proc.tracking import Tracker
+from tests.tracking.support import CIRCLING, RADAR, STARING, Mover, detect, error_m, mover_of, track, traffic
+
+CAR = Mover((0, 300), (15, 5))
+
+
+def confirmed(updates):
+    return [update for update in updates if update["status"] == "confirmed"]
+
+
+def track_ids(updates):
+    return {update["track_id"] for update in updates}
+
+
+def rms_error_m(reports, mover):
+    return np.sqrt(np.mean([np.sum(error_m(report, mover) ** 2) for report in reports]))
+
+
+@pytest.fixture(scope="module")
+def busy():
+    movers = traffic(80)
+    detections = detect(movers, 30, chance=0.9)
+    return movers, detections, track(detections, 30)
+
+
+def test_each_mover_gets_one_track_of_its_own(busy):
+    movers, _, updates = busy
+    pairs = {(update["track_id"], mover_of(update)) for update in confirmed(updates)}
+    assert len(pairs) == len(track_ids(updates)) == len(movers)
+
+
+def test_tracks_halve_the_error_and_their_error_bars_cover_it(busy):
+    movers, detections, updates = busy
+    raw_m2 = np.mean([np.sum(error_m(each, movers[int(each["id"].split("-")[0])]) ** 2) for each in detections])
+    settled = [update for update in confirmed(updates) if update["detections"] >= 6]
+    tracked_m2 = np.mean([np.sum(error_m(update, movers[mover_of(update)]) ** 2) for update in settled])
+    assert tracked_m2 < raw_m2 / 4
+    assert 0.5 < tracked_m2 / np.mean([update["position_sigma_m"] ** 2 for update in settled]) < 1.2
+
+
+def test_the_platforms_share_of_the_speed_error_is_used(busy):
+    movers, detections, updates = busy
+    blind = track([each | {"antenna_velocity_mps": [0, 0, 0]} for each in detections], 30)
+
+    def position_error_m2(updates):
+        return np.mean([np.sum(error_m(each, movers[mover_of(each)]) ** 2) for each in confirmed(updates)])
+
+    assert position_error_m2(updates) < 0.9 * position_error_m2(blind)
+
+
+def test_an_update_says_where_and_whither():
+    update = confirmed(track(detect([CAR], 40), 40))[-1]
+    assert update["velocity_mps"] == pytest.approx(CAR.velocity_mps, abs=1.5)
+    assert update["speed_mps"] == pytest.approx(np.hypot(15, 5), abs=1)
+    assert update["heading_deg"] == pytest.approx(np.degrees(np.arctan2(15, 5)), abs=6)
+    place = pymap3d.enu2geodetic(update["east_m"], update["north_m"], 0, 48, 11, 0)[:2]
+    assert (update["latitude_deg"], update["longitude_deg"]) == pytest.approx(place, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_batching_and_any_restores_give_the_same_updates(busy, seed):
+    _, detections, expected = busy
+    cuts = [0, *sorted(np.random.default_rng(seed).integers(0, 75_000, 8 * 4**seed).tolist()), 75_000]
+    tracker, updates = Tracker(RADAR, TrackSettings()), []
+    for start, stop in pairwise(cuts):
+        fresh = tracker.advance([each for each in detections if start <= each["pulse"] < stop], stop)
+        assert all(start <= update["pulse"] < stop for update in fresh)
+        updates += fresh
+        tracker = Tracker(RADAR, TrackSettings(), json.loads(json.dumps(tracker.state())))
+    assert json.dumps(updates + tracker.finish(), allow_nan=False) == json.dumps(expected)
+
+
+def test_a_lost_track_coasts_and_then_ends():
+    updates = track(detect([CAR], 10), 40)
+    assert [update["status"] for update in updates] == ["confirmed"] * 4 + ["coasting"] * 2 + ["ended"]
+    assert updates[-1]["time_s"] - updates[3]["time_s"] == pytest.approx(4 * 2, abs=1.1)
+    assert updates[-1]["position_sigma_m"] > updates[3]["position_sigma_m"]
+
+
+def test_a_track_coasts_through_the_clutter_notch():
+    slow = Mover((0, 0), (5.5, 0), turn_s=10, then_mps=(3.5, 0))
+    again = Mover(slow.at(24)[0][:2] - (5.5 * 24, 0), (5.5, 0))
+    detections = detect([slow], 24) + [each for each in detect([again], 34) if each["time_s"] > 24]
+    assert max(np.diff([each["time_s"] for each in detections])) > 14
+    assert len(track_ids(track(detections, 34))) == 1
+    assert len(track_ids(track(detections, 34, notch_coast_s=0))) == 2
+
+
+def test_a_track_holds_round_a_sharp_corner():
+    mover = Mover((0, 0), (7, 7), turn_s=15.5, then_mps=(7, -7))
+    back = Mover((500, 0), (6, 6), turn_s=15.5, then_mps=(-6, 6))
+    assert len(track_ids(track(detect([mover, back], 30), 30))) == 2
+
+
+def test_a_convoy_is_not_mixed_up():
+    convoy = [Mover((15 * place, 0), (15, 0)) for place in range(6)]
+    updates = confirmed(track(detect(convoy, 30, chance=0.9), 30))
+    assert len({(update["track_id"], mover_of(update)) for update in updates}) == 6
+
+
+def test_a_wrong_fold_does_not_break_a_track():
+    detections = detect([CAR], 20)
+    expected = track(detections, 20)
+    detections[5]["radial_speed_mps"] -= RADAR.fold_mps
+    updates = track(detections, 20)
+    assert [update["detection_id"] for update in updates] == [update["detection_id"] for update in expected]
+    assert updates[-1]["velocity_mps"] == pytest.approx(expected[-1]["velocity_mps"], abs=0.01)
+
+
+def test_scattered_false_reports_make_no_track():
+    by_mover = defaultdict(list)
+    for detection in detect(traffic(60, seed=1), 20):
+        by_mover[detection["id"].split("-")[0]].append(detection)
+    once_each = [seen[number % len(seen)] for number, seen in enumerate(by_mover.values())]
+    assert track(sorted(once_each, key=lambda each: each["pulse"]), 20) == []
+
+
+@pytest.mark.parametrize(("radar", "bearing_sigma_deg", "duration_s"), [(CIRCLING, 0.12, 60), (STARING, 0.9, 15)])
+def test_other_antennas(radar, bearing_sigma_deg, duration_s):
+    detections = detect([CAR], duration_s, radar, chance=0.9, bearing_sigma_deg=bearing_sigma_deg)
+    updates = confirmed(track(detections, duration_s, radar))
+    assert len(track_ids(updates)) == 1
+    assert len(updates) == len(detections) - 1
+    assert rms_error_m(updates, CAR) < 0.8 * rms_error_m(detections, CAR)
+
+
+def test_one_detection_with_a_velocity_is_a_track():
+    detection = detect([CAR], 1, STARING)[0] | {"velocity_mps": [15, 5]}
+    first = track([detection], 10, STARING)[0]
+    assert first["status"] == "confirmed"
+    assert first["velocity_mps"] == pytest.approx([15, 5], abs=0.7)
+
+
+def test_a_gap_of_years_is_crossed_at_once():
+    tracker = Tracker(RADAR, TrackSettings())
+    assert tracker.advance(detect([CAR], 10), 10**12)[-1]["status"] == "ended"
+    assert tracker.state()["tracks"] == ""
