@@ -1,0 +1,1 @@
+"""Files in and out: recordings, navigation logs, maps, terrain models and exports."""
