@@ -1,0 +1,120 @@
+"""Where the antenna is and where it points, as closed functions of time.
+
+The scene's centre, east = north = 0, is where the middle of the scan meets the reference range at time 0
+(for a spotlight on a straight path, halfway through the run).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim_radar.scenario import Scenario
+from stream_proc.arrays import Floats, Integers
+from stream_proc.radar.geometry import bearing_of, direction, length, wrap
+from stream_proc.radar.parameters import Radar
+
+_STARE_S = 4.0  # stands in for a sweep where nothing else bounds a look
+_BOUNCE = 0.5, 1.618  # the vertical sway's size and rate against the sideways one's; the path never repeats
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """The antenna at some times: `position_m` is [time, 3]."""
+
+    time_s: Floats
+    position_m: Floats
+    bearing_deg: Floats
+    reference_range_m: Floats
+
+    def phase_centres_m(self, radar: Radar) -> Floats:
+        """[time, channel, 3]."""
+        right = direction(self.bearing_deg + 90)
+        return self.position_m[:, None] + np.array(radar.channel_offsets_m)[:, None] * right[:, None]
+
+    def offset_deg(self, point_m: Floats) -> Floats:
+        """How far clockwise of the boresight the points [time, point, 3] lie."""
+        return wrap(bearing_of(point_m - self.position_m[:, None]) - self.bearing_deg[:, None], 360)
+
+
+class Aircraft:
+    def __init__(self, scenario: Scenario) -> None:
+        self._flight, self._antenna, self._radar = scenario.flight, scenario.antenna, scenario.header()
+        self.stare_s = scenario.duration_s if math.isfinite(scenario.duration_s) else _STARE_S
+        antenna = self._antenna
+        self._circling = antenna.scan_half_width_deg == 180
+        self._start_deg = -antenna.scan_half_width_deg if antenna.start_deg is None else antenna.start_deg
+
+    @property
+    def sweep_s(self) -> float:
+        """From one end of the scan to the other; for an antenna that stares, the run."""
+        antenna = self._antenna
+        return 2 * antenna.scan_half_width_deg / antenna.scan_rate_deg_s if antenna.scanning else self.stare_s
+
+    @property
+    def crossing_rate_deg_s(self) -> float:
+        """How fast the beam passes over the ground, nominally; 0 if it holds the scene's centre."""
+        if self._antenna.scanning:
+            return self._antenna.scan_rate_deg_s
+        if self._antenna.spotlight or self._flight.path == "orbit":
+            return 0.0
+        across_mps = self._flight.speed_mps * abs(math.sin(math.radians(self._antenna.look_deg)))
+        return math.degrees(across_mps / self._radar.ground_range_m)
+
+    def pose(self, time_s: ArrayLike) -> Pose:
+        time_s = np.atleast_1d(np.asarray(time_s, float))
+        position_m, heading_deg = self._track(time_s)
+        if sway_m := self._flight.sway_m:
+            angle = 2 * np.pi * time_s / self._flight.sway_period_s
+            position_m += sway_m * np.sin(angle)[:, None] * direction(heading_deg + 90)
+            position_m[:, 2] += _BOUNCE[0] * sway_m * np.sin(_BOUNCE[1] * angle)
+        if self._antenna.spotlight:
+            return Pose(time_s, position_m, bearing_of(-position_m), length(position_m))
+        bearing_deg = (heading_deg + self._antenna.look_deg + self._scan_deg(time_s)) % 360
+        return Pose(time_s, position_m, bearing_deg, np.full(len(time_s), self._radar.reference_range_m))
+
+    def velocity_mps(self, time_s: Floats) -> Floats:
+        step_s = 1e-3
+        return (self.pose(time_s + step_s).position_m - self.pose(time_s - step_s).position_m) / (2 * step_s)
+
+    def sweep(self, time_s: Floats) -> Integers:
+        """How often the antenna has turned back, or come full circle."""
+        return (self._sweeps(time_s) if self._antenna.scanning else np.zeros_like(time_s)).astype(np.int64)
+
+    def sweep_span_s(self, sweep: int) -> tuple[float, float]:
+        """When a sweep begins and ends. The first begins before time 0 if the antenna starts in mid-scan."""
+        if not self._antenna.scanning:
+            return -math.inf, math.inf
+        begin_s = float(sweep - self._sweeps(np.zeros(1))[0]) * self.sweep_s
+        return begin_s, begin_s + self.sweep_s
+
+    def _sweeps(self, time_s: Floats) -> Floats:
+        head_start = 0 if self._circling else (self._start_deg / self._antenna.scan_half_width_deg + 1) / 2
+        return time_s / self.sweep_s + head_start
+
+    def _track(self, time_s: Floats) -> tuple[Floats, Floats]:
+        flight, look_deg, radius_m = self._flight, self._antenna.look_deg, self._radar.ground_range_m
+        heading_deg = np.full(len(time_s), flight.heading_deg)
+        if flight.path == "orbit":
+            side = math.copysign(1, look_deg)
+            heading_deg += side * np.degrees(flight.speed_mps * time_s / radius_m)
+            position_m = -radius_m * direction(heading_deg + 90 * side)
+        else:
+            flown_m = flight.speed_mps * (time_s - (self.stare_s / 2 if self._antenna.spotlight else 0))
+            position_m = flown_m[:, None] * direction(heading_deg) - radius_m * direction(heading_deg + look_deg)
+        position_m[:, 2] = flight.altitude_m
+        return position_m, heading_deg
+
+    def _scan_deg(self, time_s: Floats) -> Floats:
+        """A triangle wave that sets off clockwise, its corners rounded by constant deceleration."""
+        antenna = self._antenna
+        if not antenna.scanning:
+            return np.zeros_like(time_s)
+        if self._circling:
+            return self._start_deg + antenna.scan_rate_deg_s * time_s
+        triangle = 2 * np.abs(wrap(self._sweeps(time_s), 2)) - 1
+        to_end = 1 - np.abs(triangle)
+        if braking := min(antenna.turnaround_s / self.sweep_s, 1.0):
+            to_end = np.where(to_end < braking, (to_end**2 / braking + braking) / 2, to_end)
+        return antenna.scan_half_width_deg * np.sign(triangle) * (1 - to_end)

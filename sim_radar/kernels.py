@@ -1,0 +1,77 @@
+"""What the compiled loops share: how they are compiled, a phasor that vectorises, and noise that can seek."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any
+
+import numba
+import numpy as np
+from scipy.special import ndtri
+
+from stream_proc.arrays import Power, Samples
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and keep the result where there is a writable folder for it."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "nnan", "ninf"}}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+@numba.njit(inline="always")
+def phasor(turns: float) -> tuple[np.float32, np.float32]:
+    """The cosine and sine of 2 pi `turns`, within 1e-6, by Taylor series of the half angle: libm does not vectorise."""
+    f = np.float32
+    x = f(turns - np.rint(turns)) * f(np.pi)
+    y = x * x
+    sine = x * (f(1) + y * (f(-1 / 6) + y * (f(1 / 120) + y * (f(-1 / 5040) + y * (f(1 / 362880) - y * f(2.47e-8))))))
+    cosine = f(1) + y * (f(-1 / 2) + y * (f(1 / 24) + y * (f(-1 / 720) + y * (f(1 / 40320) - y * f(2.705e-7)))))
+    return cosine * cosine - sine * sine, f(2) * sine * cosine
+
+
+class Draw(IntEnum):
+    """Each use of chance has its own sequence, so that adding to a scenario leaves the rest as it was."""
+
+    NOISE, MISMATCH, TARGETS, POPULATIONS, ROADS, FLUCTUATION, MAP, SPECKLE, WIND = range(9)
+
+
+def generator(seed: int, draw: Draw, *index: int) -> np.random.Generator:
+    return np.random.default_rng([seed, int(draw), *(part % 2**64 for part in index)])
+
+
+def key_of(seed: int, draw: Draw, *index: int) -> np.uint64:
+    return generator(seed, draw, *index).integers(2**64, dtype=np.uint64)
+
+
+@numba.njit(inline="always")
+def scramble(key: np.uint64, counter: int) -> np.uint64:
+    """Number `counter` of a SplitMix64 sequence (Steele, Lea and Flood, 2014)."""
+    bits = key + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+# Equally likely values of I or Q for a complex Gaussian of unit power, out to 4.3 standard deviations.
+QUANTILES: Power = (ndtri((np.arange(1 << 16) + 0.5) / (1 << 16)) / np.sqrt(2)).astype(np.float32)
+
+
+@numba.njit(inline="always")
+def gaussian(key: np.uint64, counter: int, quantiles: Power) -> tuple[np.float32, np.float32]:
+    bits = scramble(key, counter)
+    return quantiles[bits >> np.uint64(48)], quantiles[bits & np.uint64(0xFFFF)]
+
+
+def add_noise(samples: Samples, key: np.uint64, first: int) -> None:
+    """Add white noise of unit power, from sample number `first` of the endless sequence that `key` names."""
+    _add_noise(samples.reshape(-1).view(np.float32), key, first, QUANTILES)
+
+
+@kernel
+def _add_noise(parts: Power, key: np.uint64, first: int, quantiles: Power) -> None:
+    for k in range(len(parts) // 2):
+        real, imaginary = gaussian(key, first + k, quantiles)
+        parts[2 * k] += real
+        parts[2 * k + 1] += imaginary

@@ -1,0 +1,93 @@
+"""A scenario's pulses and its truth."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sim_radar.echoes import add_echoes
+from sim_radar.kernels import Draw, add_noise, generator, key_of
+from sim_radar.scenario import Scenario
+from sim_radar.targets import Targets
+from sim_radar.truth import Truth, observe
+from sim_radar.world import World
+from stream_proc.arrays import Samples
+from stream_proc.errors import InputError
+from stream_proc.radar.geometry import length
+from stream_proc.radar.odometer import Odometer
+from stream_proc.radar.pulses import Navigation, Pulses
+from stream_proc.radar.terrain import Terrain
+
+_BLOCK_SAMPLES = 1 << 18  # about what a core's cache holds
+_MOST_BLOCK_PULSES = 128
+
+
+class Simulator:
+    """Every sample is a function of the scenario and its pulse number alone. The noise has unit power.
+
+    `terrain` stands in for the scenario's terrain file.
+    """
+
+    def __init__(self, scenario: Scenario, terrain: Terrain | None = None) -> None:
+        self.scenario, self.world = scenario, World(scenario, terrain)
+        self.radar, self.targets = self.world.radar, Targets(self.world)
+        radar, antenna = self.radar, scenario.antenna
+        self.block_pulses = min(
+            max(_BLOCK_SAMPLES // (radar.samples_per_pulse * radar.channels), 1), _MOST_BLOCK_PULSES
+        )
+        gain_db, phase_deg = generator(scenario.seed, Draw.MISMATCH).standard_normal((2, radar.channels))
+        gains = 10 ** (antenna.mismatch_db * gain_db / 20) * np.exp(1j * np.radians(antenna.mismatch_deg * phase_deg))
+        self.channel_gains = gains.astype(np.complex64)
+        self._noise_key = key_of(scenario.seed, Draw.NOISE)
+        self._clutter = None
+        self._latest: tuple[int, Samples] | None = None
+        self._odometer, self._next_pulse = Odometer(radar), 0
+
+    def pulses(self, start: int, stop: int) -> Pulses:
+        """Pulses `start` up to `stop`. The navigation's running sums start afresh unless these follow the last."""
+        radar, size = self.radar, self.block_pulses
+        samples = np.empty((stop - start, radar.samples_per_pulse, radar.channels), np.complex64)
+        for first in range(start - start % size, stop, size):
+            low, high = max(first, start), min(first + size, stop)
+            samples[low - start : high - start] = self._block(first)[low - first : high - first].transpose(0, 2, 1)
+        pose = self.world.aircraft.pose(np.arange(start, stop) / radar.prf_hz)
+        navigation = Navigation.of(pose.position_m, pose.bearing_deg, pose.reference_range_m)
+        if stop > start:
+            if start != self._next_pulse:
+                self._odometer = Odometer(radar)
+            navigation, self._next_pulse = self._odometer.complete(start, navigation), stop
+        return Pulses(start, samples, navigation)
+
+    def batches(self, size: int | None = None) -> Iterator[Pulses]:
+        """The whole run, which may have no end."""
+        size, count = size or self.block_pulses, self.world.pulse_count
+        for start in itertools.takewhile(lambda start: start < count, itertools.count(0, size)):
+            yield self.pulses(start, int(min(start + size, count)))
+
+    def truth(self, start_s: float = 0.0, stop_s: float | None = None) -> Truth:
+        """By default, of the whole run."""
+        stop_s = self.scenario.duration_s if stop_s is None else stop_s
+        if not math.isfinite(stop_s):
+            raise InputError("the scenario has no end, so its truth needs a stop_s")
+        return observe(self.world, self.targets, start_s, stop_s)
+
+    def _block(self, first: int) -> Samples:
+        """[pulse, channel, sample]. Blocks start at fixed pulses, so not even the rounding depends on the batching."""
+        if self._latest and self._latest[0] == first:
+            return self._latest[1]
+        radar = self.radar
+        pose = self.world.aircraft.pose(np.arange(first, first + self.block_pulses) / radar.prf_hz)
+        if self._clutter:
+            block = self._clutter.echoes(first, pose)
+        else:
+            block = np.zeros((self.block_pulses, radar.channels, radar.samples_per_pulse), np.complex64)
+        position_m = self.targets.position_m(pose.time_s)
+        range_m = length(position_m[:, None] - pose.phase_centres_m(radar)[:, :, None])
+        add_echoes(block, self.world, range_m, pose.reference_range_m, self.targets.amplitude(pose, position_m))
+        if (self.channel_gains != 1).any():
+            block *= self.channel_gains[:, None]
+        if self.scenario.radar.noise:
+            add_noise(block, self._noise_key, first * block[0].size)
+        self._latest = first, block
+        return block

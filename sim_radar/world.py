@@ -1,0 +1,68 @@
+"""What every part of a simulation refers to: the radar, its flight, its beam and the ground."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim_radar.aircraft import Aircraft
+from sim_radar.pattern import Pattern
+from sim_radar.scenario import Scenario
+from stream_proc.arrays import Floats
+from stream_proc.radar.geometry import ground_point
+from stream_proc.radar.parameters import LIGHT_SPEED_MPS
+from stream_proc.radar.terrain import Terrain
+
+
+class World:
+    def __init__(self, scenario: Scenario, terrain: Terrain | None = None) -> None:
+        self.scenario, self.radar = scenario, scenario.header()
+        self.aircraft, self.pattern = Aircraft(scenario), Pattern(scenario.antenna)
+        if terrain is None and scenario.terrain:
+            from stream_proc.formats.terrain import load_terrain
+
+            terrain = load_terrain(scenario.terrain, scenario.origin)
+        self.terrain = terrain
+
+    @property
+    def echo_samples(self) -> float:
+        """How many samples one whole echo fills."""
+        return min(self.radar.pulse_width_s * self.radar.sample_rate_hz, self.radar.samples_per_pulse)
+
+    @property
+    def heard_m(self) -> float:
+        """No echo from further than this from the reference range gets through the receiver."""
+        radar = self.radar
+        overlap_s = (radar.samples_per_pulse / radar.sample_rate_hz + radar.pulse_width_s) / 2
+        nyquist_s = radar.sample_rate_hz / 2 / abs(radar.chirp_rate_hz_per_s)  # an ideal filter stops faster beats
+        delay_s = {"matched": overlap_s, "dechirp": min(overlap_s, nyquist_s), "deskewed": nyquist_s}
+        return delay_s[radar.receiver] * LIGHT_SPEED_MPS / 2
+
+    @property
+    def swath_m(self) -> float:
+        """Echoes from within this of the reference range are whole, or nearly so if the window is too short."""
+        radar = self.radar
+        if radar.receiver == "deskewed":
+            return self.heard_m
+        window_s = radar.samples_per_pulse / radar.sample_rate_hz
+        slack_s = max(abs(window_s - radar.pulse_width_s), min(window_s, radar.pulse_width_s) / 2) / 2
+        return min(slack_s * LIGHT_SPEED_MPS / 2, self.heard_m)
+
+    @property
+    def dwell_pulses(self) -> float:
+        """The pulses at full gain that hold the energy of a nominal crossing, or of the run if the beam stays."""
+        rate_deg_s = self.aircraft.crossing_rate_deg_s
+        dwell_s = self.pattern.energy_width_deg / rate_deg_s if rate_deg_s > 1e-6 else self.aircraft.stare_s
+        return dwell_s * self.radar.prf_hz
+
+    @property
+    def pulse_count(self) -> float:
+        """Infinite for a run without end."""
+        pulses = self.scenario.duration_s * self.radar.prf_hz
+        return round(pulses) if math.isfinite(pulses) else pulses
+
+    def height_m(self, east_m: Floats, north_m: Floats) -> Floats:
+        return self.terrain.height_m(east_m, north_m) if self.terrain else np.zeros_like(east_m)
+
+    def ground_point(self, antenna_m: Floats, bearing_deg: ArrayLike, range_m: ArrayLike) -> Floats:
+        return ground_point(antenna_m, bearing_deg, range_m, self.terrain)
