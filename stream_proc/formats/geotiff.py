@@ -1,11 +1,13 @@
 """Maps as GeoTIFF, in a projection whose coordinates are the stream's east and north."""
 
+import struct
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_proc.arrays import Power
 from stream_proc.errors import InputError
@@ -14,9 +16,11 @@ from stream_proc.radar.frames import to_geodetic
 from stream_proc.radar.parameters import Origin
 
 BLOCK = 256
+MAX_PIXELS = 1_000_000_000  # what a TIFF file of 4 GB holds
 
 _HOME_M = 20_000.0  # all maps within this far east, west, north and south of the origin share one projection
-_PROBE_BYTES = 1 << 16
+_BLOCK_BYTES = 4 * BLOCK**2
+_TILE_OFFSETS, _TILE_BYTE_COUNTS, _LONG = 324, 325, 4
 
 
 class Map(NamedTuple):
@@ -42,24 +46,20 @@ def write_map_blocks(
     path: Path, blocks: Mapping[tuple[int, int], Power], west_m: float, north_m: float, pixel_m: float, origin: Origin
 ) -> None:
     """The same from squares of `BLOCK` pixels, by (row, column) from 0. A missing one is unlit, and costs nothing."""
-    import rasterio
-    from rasterio.windows import Window
-
-    windows = {(j, i): Window(i * BLOCK, j * BLOCK, *power.shape[::-1]) for (j, i), power in blocks.items()}
-    rows = max(window.row_off + window.height for window in windows.values())
-    columns = max(window.col_off + window.width for window in windows.values())
-    box = (west_m, north_m - rows * pixel_m, west_m + columns * pixel_m, north_m)
-    if max(map(abs, box)) <= _HOME_M:
-        box = (-_HOME_M, -_HOME_M, _HOME_M, _HOME_M)
-    place = {"crs": _projection(origin, box), "transform": rasterio.Affine(pixel_m, 0, west_m, 0, -pixel_m, north_m)}
-    layout = {"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK, "sparse_ok": True, "nodata": 0}
-    with replacing(Path(path)) as draft:
-        with rasterio.open(draft, "w", "GTiff", columns, rows, 1, dtype="float32", **place, **layout) as image:
-            for key, power in blocks.items():
-                image.write(power[None], window=windows[key])
-        # GDAL may only log a write that fails as it closes the file. On a full disk this one fails too.
-        with draft.open("ab") as file:
-            file.write(bytes(_PROBE_BYTES))
+    rows = max(j * BLOCK + power.shape[0] for (j, _), power in blocks.items())
+    columns = max(i * BLOCK + power.shape[1] for (_, i), power in blocks.items())
+    # GDAL describes an empty map and the pixels go straight after it. Through GDAL they would cost several times
+    # as much, and a full disk could pass unreported.
+    header = _empty_map(rows, columns, west_m, north_m, pixel_m, origin)
+    places = [j * -(-columns // BLOCK) + i for j, i in blocks]
+    _tag_values(header, _TILE_OFFSETS)[places] = len(header) + _BLOCK_BYTES * np.arange(len(blocks))
+    _tag_values(header, _TILE_BYTE_COUNTS)[places] = _BLOCK_BYTES
+    with replacing(Path(path)) as draft, draft.open("wb") as file:
+        file.write(header)
+        for power in blocks.values():
+            if power.shape != (BLOCK, BLOCK):
+                power = np.pad(power, [(0, BLOCK - side) for side in power.shape])
+            file.write(np.ascontiguousarray(power, "<f4").data)
 
 
 def read_map(path: Path) -> Map:
@@ -71,6 +71,32 @@ def read_map(path: Path) -> Map:
             return Map(image.read(1), image.transform.c, image.transform.f, image.transform.a)
     except rasterio.errors.RasterioError as error:
         raise InputError(f"{path}: not a readable map ({error})") from None
+
+
+def _empty_map(rows: int, columns: int, west_m: float, north_m: float, pixel_m: float, origin: Origin) -> bytearray:
+    import rasterio
+
+    if rows * columns > MAX_PIXELS:
+        raise InputError(f"a map of {columns} by {rows} pixels is over {MAX_PIXELS:,}; raise image.pixel_m")
+    box = (west_m, north_m - rows * pixel_m, west_m + columns * pixel_m, north_m)
+    if max(map(abs, box)) <= _HOME_M:
+        box = (-_HOME_M, -_HOME_M, _HOME_M, _HOME_M)
+    place = {"crs": _projection(origin, box), "transform": rasterio.Affine(pixel_m, 0, west_m, 0, -pixel_m, north_m)}
+    layout = {"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK, "sparse_ok": True, "endianness": "little"}
+    with rasterio.MemoryFile() as memory:
+        memory.open("GTiff", columns, rows, 1, dtype="float32", nodata=0, bigtiff="no", **place, **layout).close()
+        return bytearray(memory.read())
+
+
+def _tag_values(tiff: bytearray, wanted: int) -> NDArray[np.uint32]:
+    """A writable view of a tag's 32-bit values (TIFF 6.0, section 2)."""
+    (directory,) = struct.unpack_from("<I", tiff, 4)
+    (entries,) = struct.unpack_from("<H", tiff, directory)
+    for entry in range(directory + 2, directory + 2 + 12 * entries, 12):
+        tag, kind, count, offset = struct.unpack_from("<HHII", tiff, entry)
+        if (tag, kind) == (wanted, _LONG):
+            return np.frombuffer(tiff, "<u4", count, offset if count > 1 else entry + 8)
+    raise RuntimeError(f"GDAL wrote no 32-bit TIFF tag {wanted}")
 
 
 @lru_cache(maxsize=8)
