@@ -194,9 +194,9 @@ class Tracker:
         tracks["id"][promoted] = self._confirmed + 1 + np.arange(len(promoted))
         self._confirmed += len(promoted)
 
-        coast_s = (settings.coast_sweeps + 0.25) * self._sweep_s
+        lost_s = (settings.coast_sweeps + 0.25) * self._sweep_s
         hidden = measurements["notch_margin_mps"] < _NOTCH_EDGE_MPS
-        coast_s = np.where(hidden, max(coast_s, settings.notch_coast_s), coast_s)
+        coast_s = np.where(hidden, max(lost_s, settings.notch_coast_s), lost_s)
         two_looks_s = 2.25 * self._sweep_s  # wherever a mover is in the scan, the beam has passed it twice
         tracks["overdue_s"] = tracks["time_s"] + two_looks_s
         tracks["end_s"] = tracks["time_s"] + np.where(tracks["id"] > 0, coast_s, two_looks_s)
