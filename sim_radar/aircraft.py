@@ -28,6 +28,9 @@ class Pose:
     bearing_deg: Floats
     reference_range_m: Floats
 
+    def __getitem__(self, rows: slice) -> "Pose":
+        return Pose(self.time_s[rows], self.position_m[rows], self.bearing_deg[rows], self.reference_range_m[rows])
+
     def phase_centres_m(self, radar: Radar) -> Floats:
         """[time, channel, 3]."""
         right = direction(self.bearing_deg + 90)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sim_radar.clutter import ClutterEchoes
 from sim_radar.echoes import add_echoes
 from sim_radar.kernels import Draw, add_noise, generator, key_of
 from sim_radar.scenario import Scenario
@@ -40,7 +41,7 @@ class Simulator:
         gains = 10 ** (antenna.mismatch_db * gain_db / 20) * np.exp(1j * np.radians(antenna.mismatch_deg * phase_deg))
         self.channel_gains = gains.astype(np.complex64)
         self._noise_key = key_of(scenario.seed, Draw.NOISE)
-        self._clutter = None
+        self._clutter = ClutterEchoes(self.world, scenario.clutter) if scenario.clutter else None
         self._latest: tuple[int, Samples] | None = None
         self._odometer, self._next_pulse = Odometer(radar), 0
 

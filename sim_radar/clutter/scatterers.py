@@ -1,0 +1,134 @@
+"""Clutter as points fixed to the ground, each at its exact range in every pulse and channel.
+
+This holds for any bandwidth, aperture and path. Its cost is the number of points times the number of pulses.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from sim_radar.aircraft import Pose
+from sim_radar.clutter.ground import Ground, beam_gain
+from sim_radar.clutter.receiver import TAPS, Receiver, spread
+from sim_radar.clutter.reflectivity import Reflectivity, amplitude_at
+from sim_radar.kernels import Draw, generator, kernel, phasor
+from stream_proc.arrays import Floats, Power, Samples
+from stream_proc.radar.geometry import bearing_of, direction, length, wrap
+
+_PLOT_SIDE = 8  # points are drawn a square plot at a time, this many along each side
+_FRACTIONS = 2048  # of a cell; rounding to these adds noise 69 dB under the clutter
+
+
+class Scatterers:
+    def __init__(self, ground: Ground, receiver: Receiver) -> None:
+        self._ground, self._receiver, world = ground, receiver, ground.world
+        near_m, far_m = self._ground_ranges_m(world.radar.reference_range_m, world.radar.altitude_m)
+        lit_m2 = math.radians(ground.reach_deg) * (far_m**2 - near_m**2)
+        self._spacing_m = math.sqrt(lit_m2 / ground.clutter.scatterers)
+        self._weights = np.repeat(spread(np.arange(_FRACTIONS + 1) / _FRACTIONS), 2, axis=1)  # for I and for Q
+        self._plot = lru_cache(4096 + ground.clutter.scatterers // 8)(self._draw_plot)
+
+    def profiles(self, first_pulse: int, pose: Pose) -> Samples:
+        """[pulse, channel, cell]."""
+        ground, receiver, radar = self._ground, self._receiver, self._ground.world.radar
+        points_m, amplitude = self.lit(pose)
+        profiles = np.zeros((len(pose.time_s), radar.channels, receiver.cells), np.complex64)
+        near_m = pose.reference_range_m - receiver.cells / 2 * receiver.cell_m
+        beam = ground.beam, ground.reach_sine, pose.position_m, direction(pose.bearing_deg)
+        grid = near_m, receiver.cell_m, radar.wavelength_m, self._weights
+        _deposit(profiles.view(np.float32), points_m, amplitude, pose.phase_centres_m(radar), *beam, *grid)
+        return profiles
+
+    def lit(self, pose: Pose) -> tuple[Floats, Samples]:
+        """The points [point, 3] that the beam may touch, and their echoes on the boresight [pulse, point]."""
+        ground = self._ground
+        plots = [self._plot(*index) for index in self._plots_near(pose)]
+        points_m, steady, blown, blown_hz = (np.concatenate(column) for column in zip(*plots, strict=True))
+        range_m = np.maximum(np.sqrt(sum((points_m[:, k] - pose.position_m[:, k, None]) ** 2 for k in range(3))), 1)
+        area_m_deg = np.degrees(self._spacing_m**2 / range_m)  # a patch's slant depth times its width in bearing
+        size = np.sqrt(ground.power_per_m_deg(range_m) * area_m_deg).astype(np.float32)
+        if ground.blown_share:
+            steady = steady + blown * np.exp(2j * np.pi * blown_hz * pose.time_s[:, None]).astype(np.complex64)
+        return points_m, size * steady
+
+    def _ground_ranges_m(self, reference_m: float, height_m: float) -> tuple[float, float]:
+        heard_m = self._ground.world.heard_m
+        near_m, far_m = max(reference_m - heard_m, 0), reference_m + heard_m
+        return math.sqrt(max(near_m**2 - height_m**2, 0)), math.sqrt(max(far_m**2 - height_m**2, 0))
+
+    def _plots_near(self, pose: Pose) -> list[list[int]]:
+        terrain, plot_m = self._ground.world.terrain, _PLOT_SIDE * self._spacing_m
+        antenna_m, reference_m = pose.position_m[0], pose.reference_range_m
+        lowest_m, highest_m = (terrain.up_m.min(), terrain.up_m.max()) if terrain else (0, 0)
+        near_m = self._ground_ranges_m(reference_m.min(), pose.position_m[:, 2].max() - lowest_m)[0]
+        far_m = self._ground_ranges_m(reference_m.max(), max(pose.position_m[:, 2].min() - highest_m, 0))[1]
+        wide_deg = self._ground.reach_deg + np.abs(wrap(pose.bearing_deg - pose.bearing_deg[0], 360)).max()
+        slack_m = plot_m / math.sqrt(2) + length(pose.position_m - antenna_m).max()
+
+        rim = direction(pose.bearing_deg[0] + np.linspace(-wide_deg, wide_deg, 181))[:, :2]
+        outline_m = antenna_m[:2] + np.vstack([near_m * rim, far_m * rim])
+        low, high = (outline_m.min(axis=0) - slack_m) // plot_m, (outline_m.max(axis=0) + slack_m) // plot_m
+        index = np.mgrid[low[0] : high[0] + 1, low[1] : high[1] + 1].reshape(2, -1).T
+        sight_m = (index + 0.5) * plot_m - antenna_m[:2]
+        distance_m = length(sight_m)
+        outside = np.radians(np.clip(np.abs(wrap(bearing_of(sight_m) - pose.bearing_deg[0], 360)) - wide_deg, 0, 90))
+        near = (
+            (distance_m > near_m - slack_m) & (distance_m < far_m + slack_m) & (distance_m * np.sin(outside) < slack_m)
+        )
+        return index[near].astype(int).tolist()
+
+    def _draw_plot(self, column: int, row: int) -> tuple[Floats, Samples, Samples, Floats]:
+        """Positions, steady and wind-blown amplitudes, and the Doppler of the wind-blown part."""
+        ground, count = self._ground, _PLOT_SIDE**2
+        random = generator(ground.world.scenario.seed, Draw.SPECKLE, column, row)
+        squares = np.mgrid[:_PLOT_SIDE, :_PLOT_SIDE].reshape(2, -1) + random.random((2, count))
+        east_m, north_m = (squares + _PLOT_SIDE * np.array([[column], [row]])) * self._spacing_m
+        speckle = random.standard_normal((2, count, 2)) @ np.array([1, 1j]) / math.sqrt(2)
+        speckle *= np.sqrt([[1 - ground.blown_share], [ground.blown_share]])
+        steady, blown = (speckle * _amplitudes(ground.reflectivity, east_m, north_m)).astype(np.complex64)
+        points_m = np.column_stack([east_m, north_m, ground.world.height_m(east_m, north_m)])
+        return points_m, steady, blown, random.laplace(0, ground.blown_scale_hz, count)
+
+
+@kernel
+def _amplitudes(reflectivity: Reflectivity, east_m: Floats, north_m: Floats) -> Power:
+    return np.array([amplitude_at(reflectivity, east_m[k], north_m[k]) for k in range(len(east_m))])
+
+
+@kernel
+def _deposit(
+    profiles: Power,
+    points_m: Floats,
+    amplitude: Samples,
+    centres_m: Floats,
+    beam: Floats,
+    reach_sine: float,
+    antenna_m: Floats,
+    boresight: Floats,
+    near_m: Floats,
+    cell_m: float,
+    wavelength_m: float,
+    weights: Power,
+) -> None:
+    pulses, channels, parts = profiles.shape
+    echo = np.empty(2 * TAPS, np.float32)
+    for n in range(pulses):
+        for k in range(len(points_m)):
+            east_m, north_m, up_m = points_m[k, 0], points_m[k, 1], points_m[k, 2]
+            gain = beam_gain(beam, reach_sine, east_m - antenna_m[n, 0], north_m - antenna_m[n, 1], boresight[n])
+            for c in range(channels if gain else 0):
+                x, y, z = east_m - centres_m[n, c, 0], north_m - centres_m[n, c, 1], up_m - centres_m[n, c, 2]
+                range_m = math.sqrt(x * x + y * y + z * z)
+                place = (range_m - near_m[n]) / cell_m
+                cell = math.floor(place)
+                first = 2 * (cell + 1 - TAPS // 2)
+                if first <= -2 * TAPS or first >= parts:
+                    continue
+                cosine, sine = phasor(-2 * range_m / wavelength_m)
+                value = amplitude[n, k] * np.complex64(complex(cosine, sine) * gain)
+                fraction = np.uint32((place - cell) * _FRACTIONS + 0.5)
+                for j in range(TAPS):
+                    echo[2 * j], echo[2 * j + 1] = value.real, value.imag
+                for j in range(max(-first, 0), min(parts - first, 2 * TAPS)):
+                    profiles[n, c, np.uint32(first + j)] += weights[fraction, np.uint32(j)] * echo[np.uint32(j)]
