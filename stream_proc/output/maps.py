@@ -1,0 +1,228 @@
+"""Tiles in, one GeoTIFF and one PNG a sweep out, on a thread of their own so that detections never wait."""
+
+import logging
+import threading
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from stream_proc.formats.geotiff import BLOCK, write_map_blocks
+from stream_proc.messages import Reports, Tile, Tiles
+from stream_proc.output.map_files import MapFiles, MapName
+from stream_proc.output.mosaic import MAX_MAP_PIXELS, MAX_MAP_SIDE, Mosaic
+from stream_proc.output.picture import Mover, Picture
+from stream_proc.radar.parameters import Radar
+
+log = logging.getLogger(__name__)
+
+QUEUE_BYTES = 128 << 20
+_JOB_BYTES = 1 << 10  # what a batch, or a detection in it, weighs in the queue besides any pixels
+_WAITING_PICTURES = 16
+_WAITING_MOVERS = 100_000
+
+
+@dataclass
+class Sheet:
+    """One sweep's map, and the pulses that its tiles are anchored to."""
+
+    sweep: int
+    first_pulse: int
+    last_pulse: int
+    mosaic: Mosaic
+
+
+class Maps:
+    """Writes the images folder. Call it from one thread; its attributes may be read from any.
+
+    With `shed`, tiles that arrive while the queue is full are dropped and counted. Without, the caller waits.
+    """
+
+    def __init__(self, folder: Path, budget_bytes: float | None = None, shed: bool = False) -> None:
+        self.counts = Counter(
+            dict.fromkeys(["maps_written", "maps_deleted", "maps_failed", "tiles_shed", "tiles_oversize"], 0)
+        )
+        self.queued_bytes = 0
+        self._files = MapFiles(folder, budget_bytes)
+        self._shed = shed
+        self._stream: _StreamMaps | None = None
+        self._jobs: deque[tuple[Callable[[], None], int]] = deque()
+        self._changed = threading.Condition()
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, name="maps", daemon=True)
+        self._thread.start()
+
+    @property
+    def durable(self) -> int:
+        """Every tile of this stream anchored before this pulse is in a file, or has been given up."""
+        return self._stream.durable if self._stream else 0
+
+    @property
+    def disk_error(self) -> str | None:
+        """Why the last write failed, until one succeeds."""
+        return self._stream.disk_error if self._stream else None
+
+    @property
+    def sheets(self) -> tuple[Sheet, ...]:
+        """The sweep before this one and the one being painted."""
+        return self._stream.sheets if self._stream else ()
+
+    def begin(self, stream: int, radar: Radar) -> None:
+        """Start a stream, or take it up after a restart: sweeps that are already on disk are not written again."""
+        self.finish()
+        self._stream = _StreamMaps(stream, radar, self._files, self.counts)
+
+    def add(self, batch: Tiles) -> None:
+        assert self._stream, "begin() comes first"
+        if self._has_room(QUEUE_BYTES):
+            self._submit(partial(self._stream.add, batch), sum(tile.power.nbytes for tile in batch.tiles))
+        else:
+            self.counts["tiles_shed"] += len(batch.tiles)
+            if self._has_room(2 * QUEUE_BYTES):
+                self._submit(partial(self._stream.add, Tiles(batch.until)))
+
+    def mark(self, batch: Reports) -> None:
+        """Note movers for the pictures. A picture waits until the reports have passed the end of its sweep."""
+        assert self._stream, "begin() comes first"
+        if self._has_room(2 * QUEUE_BYTES):
+            self._submit(partial(self._stream.mark, batch), _JOB_BYTES * len(batch.detections))
+
+    def finish(self) -> None:
+        """Write what there is of the open sweep, and return once everything is on disk."""
+        if self._stream:
+            self._submit(self._stream.finish)
+        with self._changed:
+            self._changed.wait_for(lambda: self.queued_bytes == 0)
+
+    def close(self) -> None:
+        if self._closing:
+            return
+        self.finish()
+        with self._changed:
+            self._closing = True
+            self._changed.notify_all()
+        self._thread.join()
+
+    def _has_room(self, limit_bytes: int) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: self.queued_bytes < limit_bytes, 0 if self._shed else None)
+
+    def _submit(self, job: Callable[[], None], size: int = 0) -> None:
+        with self._changed:
+            self._jobs.append((job, size + _JOB_BYTES))
+            self.queued_bytes += size + _JOB_BYTES
+            self._changed.notify_all()
+
+    def _work(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._jobs or self._closing)
+                if not self._jobs:
+                    return
+                job, size = self._jobs.popleft()
+            try:
+                job()
+            except Exception:  # no fault in a picture may stop the detections
+                self.counts["maps_failed"] += 1
+                log.exception("A map could not be made")
+            with self._changed:
+                self.queued_bytes -= size
+                self._changed.notify_all()
+
+
+class _StreamMaps:
+    """The maps of one stream. Only the maps' thread calls it."""
+
+    def __init__(self, stream: int, radar: Radar, files: MapFiles, counts: Counter[str]) -> None:
+        self._stream, self._radar, self._files, self._counts = stream, radar, files, counts
+        self.durable = self._tiles_until = files.last_pulse(stream) + 1
+        self.disk_error: str | None = None
+        self.sheets: tuple[Sheet, ...] = ()
+        self._open: Sheet | None = None
+        self._reports_until = 0
+        self._movers: deque[Mover] = deque(maxlen=_WAITING_MOVERS)
+        self._waiting: deque[_WaitingPicture] = deque()
+        self._warned_of_size = False
+
+    def add(self, batch: Tiles) -> None:
+        for tile in batch.tiles:
+            if tile.pulse >= self._tiles_until:  # not one that a replay has brought again
+                self._paint(tile)
+        self._tiles_until = max(self._tiles_until, batch.until)
+        self._settle()
+
+    def mark(self, batch: Reports) -> None:
+        self._movers.extend(Mover.of(found) for found in batch.detections if found["pulse"] >= self._reports_until)
+        self._reports_until = max(self._reports_until, batch.until)
+        self._settle()
+
+    def finish(self) -> None:
+        self._close_sheet(self._tiles_until)
+        self._settle(most_waiting=0)
+
+    def _paint(self, tile: Tile) -> None:
+        if self._open and (tile.sweep, tile.pixel_m) != (self._open.sweep, self._open.mosaic.pixel_m):
+            self._close_sheet(tile.pulse)
+        if self._open is None:
+            self._open = Sheet(tile.sweep, tile.pulse, tile.pulse, Mosaic(tile.pixel_m, not self._radar.scanning))
+            self.sheets = (*self.sheets[-1:], self._open)
+        self._open.last_pulse = max(self._open.last_pulse, tile.pulse)
+        if not self._open.mosaic.paint(tile):
+            self._counts["tiles_oversize"] += 1
+            if not self._warned_of_size:
+                self._warned_of_size = True
+                log.warning(
+                    f"Maps are cut short: a sweep at {tile.pixel_m:g} m a pixel is past {MAX_MAP_PIXELS >> 20} "
+                    f"megapixels or {MAX_MAP_SIDE} pixels a side. Raise image.pixel_m."
+                )
+
+    def _close_sheet(self, end_pulse: int) -> None:
+        sheet, self._open = self._open, None
+        if sheet is None or not sheet.mosaic.blocks:
+            return
+        name = MapName(self._stream, sheet.last_pulse, sheet.sweep)
+        if self._write(name, ".tif", partial(self._save_geotiff, sheet.mosaic)):
+            first_s, last_s = sheet.first_pulse / self._radar.prf_hz, sheet.last_pulse / self._radar.prf_hz
+            caption = f"Stream {self._stream}, sweep {sheet.sweep}, {first_s:.1f} to {last_s:.1f} s"
+            self._waiting.append(_WaitingPicture(name, sheet.first_pulse, end_pulse, Picture(sheet.mosaic, caption)))
+
+    def _save_geotiff(self, mosaic: Mosaic, path: Path) -> None:
+        span, block_m = mosaic.box.coarser(BLOCK), BLOCK * mosaic.pixel_m
+        blocks = {(row - span.top, column - span.left): block for (row, column), block in mosaic.blocks.items()}
+        write_map_blocks(path, blocks, span.left * block_m, -span.top * block_m, mosaic.pixel_m, self._radar.origin)
+
+    def _settle(self, most_waiting: int = _WAITING_PICTURES) -> None:
+        """Write the pictures whose movers are all known, and move `durable` on."""
+        while self._waiting and (
+            self._waiting[0].end_pulse <= self._reports_until or len(self._waiting) > most_waiting
+        ):
+            due = self._waiting.popleft()
+            movers = []
+            while self._movers and self._movers[0].sweep <= due.name.sweep:
+                if (mover := self._movers.popleft()).sweep == due.name.sweep:
+                    movers.append(mover)
+            self._counts["maps_written"] += self._write(due.name, ".png", partial(due.picture.save, movers=movers))
+        unwritten = self._waiting[0] if self._waiting else self._open
+        self.durable = unwritten.first_pulse if unwritten else self._tiles_until
+
+    def _write(self, name: MapName, suffix: str, save: Callable[[Path], None]) -> bool:
+        try:
+            self._files.write(name, suffix, save)
+            self._counts["maps_deleted"] += self._files.trim(keep=self._waiting[0].name if self._waiting else name)
+        except OSError as error:
+            self._counts["maps_failed"] += 1
+            if self.disk_error is None:
+                log.error(f"Maps are being lost: cannot write in {self._files.folder}: {error}")
+            self.disk_error = error.strerror or str(error)
+            return False
+        self.disk_error = None
+        return True
+
+
+@dataclass
+class _WaitingPicture:
+    name: MapName
+    first_pulse: int
+    end_pulse: int
+    picture: Picture
