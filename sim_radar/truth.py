@@ -36,6 +36,8 @@ class TrueCrossing:
     bearing_deg: float
     radial_speed_mps: float
     velocity_mps: list[float]  # east, north
+    range_rate_mps: float  # of the slant range, the flight included
+    dwell_s: float  # how long a beamwidth takes to pass it, or as much of that as was seen
     snr_db: float  # the energy of this crossing, in all channels, over the noise density
     nominal_snr_db: float  # what the scenario asked for
     whole: bool  # a beamwidth on either side was seen, with no turn of the scan or end of the run
@@ -185,6 +187,8 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
         bearing_deg=float(bearing_of(sight_m)),
         radial_speed_mps=radial_mps,
         velocity_mps=velocity_mps[:2].tolist(),
+        range_rate_mps=float((velocity_mps - aircraft.velocity_mps(now_s)[0]) @ sight_m / range_m),
+        dwell_s=float(min(radar.beamwidth_deg / max(rate_deg_s, 1e-9), end_s - begin_s)),
         snr_db=10 * math.log10(snr),
         nominal_snr_db=float(targets.nominal_snr_db[target]),
         whole=bool(min(abs(offset_deg[0]), abs(offset_deg[-1])) >= radar.beamwidth_deg),
