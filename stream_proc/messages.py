@@ -81,6 +81,7 @@ class Cutout:
     navigation: Navigation
     range_m: Floats
     reference_m: Floats
+    speed_mps: float  # the radial speed that the reference assumes
     min_speed_mps: float  # slower than this, the detector cannot tell a mover from the ground
     uncancelled: Samples | None = None  # the same cells before clutter cancellation, where there was any
 
@@ -101,6 +102,7 @@ class Crossing:
     pulse: float
     sweep: int
     antenna_m: list[float]  # east, north, up
+    antenna_velocity_mps: list[float]
     range_m: float
     bearing_deg: float
     radial_speed_mps: float
@@ -135,6 +137,8 @@ class Candidates:
     cutouts: list[Cutout] = field(default_factory=list)
     crossings: list[Crossing] = field(default_factory=list)
     glimpse: Glimpse | None = None
+    method: str = ""
+    dwell_pulses: int = 0  # two crossings of one mover are further apart than this
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from stream_proc.arrays import Floats
 from stream_proc.radar.parameters import LIGHT_SPEED_MPS, Radar
 
 _OVERSAMPLING = 1.2  # cells for each resolution: enough to interpolate, few enough to be cheap
@@ -45,8 +48,18 @@ class RangeGrid:
                 padded = fast_length(max(window_s, (window_s + held_s + depth_s) / 2) * rate_hz)
             bandwidth_hz, step_hz = sweep_hz_per_s * held_s, sweep_hz_per_s / rate_hz
         bins = fast_length(_OVERSAMPLING * bandwidth_hz / step_hz)
-        cells = min(2 * int(depth_s * step_hz * bins / 2 + 1e-6), bins)
+        cells = min(2 * max(int(depth_s * step_hz * bins / 2 + 1e-6), 1), bins)
         return cls(padded, bandwidth_hz, step_hz, bins, cells)
+
+    @property
+    def band(self) -> int:
+        """How many of the bins hold signal; always even."""
+        return 2 * max(int(self.bandwidth_hz / self.step_hz / 2 + 1e-6), 1)
+
+    @property
+    def frequencies_hz(self) -> Floats:
+        """Of the band, from the carrier."""
+        return (np.arange(self.band) - self.band // 2) * self.step_hz
 
     @property
     def cell_m(self) -> float:

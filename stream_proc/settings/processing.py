@@ -11,7 +11,7 @@ Method = Literal["auto", "subaperture", "backprojection", "dpca", "ati", "stap",
 
 
 class CompressSettings(Section):
-    sidelobe_db: float = Field(35.0, ge=20, le=80, description="Range sidelobes of the Taylor taper, below the peak.")
+    sidelobe_db: float = Field(32.0, ge=20, le=80, description="Range sidelobes of the Taylor taper, below the peak.")
 
 
 class WalkSettings(Section):
@@ -38,7 +38,7 @@ class ImageSettings(Section):
 class MtiSettings(Section):
     method: Method = Field("auto", description="The detector. `auto` chooses from the stream's header.")
     false_alarm_rate: float = Field(
-        3e-6, ge=1e-12, le=1e-2, description="Chance that noise in one cell becomes a candidate for the locator."
+        1e-6, ge=1e-12, le=1e-2, description="Chance that noise in one cell becomes a candidate for the locator."
     )
     clutter_beamwidths: float = Field(
         1.1, ge=0.25, le=5, description="With one channel, the clutter band ends this far from the boresight."

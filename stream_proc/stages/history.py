@@ -12,7 +12,7 @@ _INTAKE_PULSES = 128
 
 
 class History:
-    """A ring of range profiles that always holds the last `span` pulses, addressed by pulse number."""
+    """A ring of range profiles that always holds the last `span` pulses of the first few channels."""
 
     def __init__(self, span: int, channels: int, cells: int) -> None:
         capacity = span + _INTAKE_PULSES
@@ -31,7 +31,7 @@ class History:
             row = self.stop % len(self.samples)
             count = min(len(batch.samples) - done, len(self.samples) - row, _INTAKE_PULSES)
             source, target = slice(done, done + count), slice(row, row + count)
-            self.samples[target] = batch.samples[source]
+            self.samples[target] = batch.samples[source, : self.samples.shape[1]]
             self._navigation[target] = batch.navigation.table[source]
             self._near_m[target] = batch.near_m[source]
             self._offset[target] = batch.offset[source]
@@ -40,6 +40,10 @@ class History:
 
     def holds(self, start: int, stop: int) -> bool:
         return max(self.start, self.stop - len(self.samples)) <= start and stop <= self.stop
+
+    def offset(self, pulse: int) -> int:
+        """The whole cells of walk up to a pulse, as in `Profiles`."""
+        return int(self._offset[pulse % len(self._offset)])
 
     def window(self, start: int, stop: int, anchor: int) -> "Window":
         """Pulses [start, stop), with their cells numbered as in pulse `anchor`."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from stream_proc.messages import Candidates
 from stream_proc.radar.parameters import Radar
+from stream_proc.stages.aperture import Aperture
 from stream_proc.stages.base import Context
 from stream_proc.stages.history import History
 
@@ -33,6 +34,10 @@ class Detector(ABC):
     def objection(radar: Radar) -> str | None:
         """Why the method cannot work on this radar, as the end of a sentence that starts with its name."""
         return None
+
+    def min_speed_mps(self, aperture: Aperture) -> float:
+        """The slowest radial speed that it can tell from the ground: half the clutter band (Li, eqs. 3 and 18)."""
+        return aperture.ground_speed_mps(self.context.settings.mti.clutter_beamwidths)
 
     @abstractmethod
     def look(self, history: History, pulse: int) -> Candidates:

@@ -1,0 +1,33 @@
+"""Cuts a few range cells out of the history, and slows them to a narrow band around one Doppler."""
+
+import numpy as np
+
+from stream_proc.arrays import Integers, Power, Samples
+from stream_proc.dsp.jit import kernel
+from stream_proc.dsp.lanes import LANES, load, store
+from stream_proc.dsp.tapers import FILTER_STEPS
+
+
+@kernel("c8[:, :, ::1](c8[:, :, ::1], i8[::1], i8[::1], c8[:, ::1], f4[:, ::1], i8[::1], i8)")
+def decimate(
+    ring: Samples, rows: Integers, shifts: Integers, mixer: Samples, taps: Power, first_cells: Integers, width: int
+) -> Samples:
+    """[channel, step, cell]: the pulses times `mixer` [channel, pulse], filtered by `taps`.
+
+    Step i is centred on pulse `i * step + taps / 2` and starts at `first_cells[i]`, which the caller keeps
+    inside the ring for every pulse. `width` is a multiple of LANES.
+    """
+    (channels, size), (_, ring_channels, cells) = taps.shape, ring.shape
+    out = np.zeros((channels, len(first_cells), width), np.complex64)
+    for channel in range(channels):
+        for i, first_cell in enumerate(first_cells):
+            first_pulse, target = i * size // FILTER_STEPS, (channel * len(first_cells) + i) * width
+            for lane in range(0, width, LANES):
+                total = load(out, target + lane)
+                for tap in range(size):
+                    n = first_pulse + tap
+                    cell = min(max(first_cell + shifts[n] + lane, 0), cells - LANES)
+                    source = (rows[n] * ring_channels + channel) * cells + cell
+                    total = total + load(ring, source) * (mixer[channel, n] * taps[channel, tap])
+                store(out, target + lane, total)
+    return out

@@ -1,0 +1,76 @@
+"""Sub-aperture spectra: the FFT across a window of pulses, for every range cell.
+
+The pulses lie in a ring, complex64 [row, channel, cell]: cell k of pulse i is at `[rows[i], :, k + shifts[i]]`.
+Tapers are complex, [channel, pulse], and carry any motion compensation. Bins come in FFT order.
+"""
+
+import numpy as np
+
+from stream_proc.arrays import Integers, Power, Samples
+from stream_proc.dsp.jit import kernel, power_of
+from stream_proc.dsp.strip import STRIP, fft_tables, gather, new_strip, transform
+
+
+@kernel("void(c8[:, :, ::1], i8[::1], i8[::1], c8[::1], i8[::1], c8[::1], f4[:, ::1])")
+def _power_map(
+    ring: Samples, rows: Integers, shifts: Integers, taper: Samples, order: Integers, twiddles: Samples, out: Power
+) -> None:
+    bins, cells = out.shape
+    strip = new_strip(bins)
+    for first in range(0, cells, STRIP):
+        for i in range(bins):
+            gather(ring, rows[i], 0, first + shifts[i], taper[i], strip, order[i])
+        transform(strip, twiddles)
+        for i in range(bins):
+            source, target = strip[i], out[i, first : first + STRIP]
+            for k in range(len(target)):
+                target[k] = power_of(source[k])
+
+
+def power_map(ring: Samples, rows: Integers, shifts: Integers, taper: Samples, out: Power) -> None:
+    """The first channel's power, [bin, cell]. The count of pulses is a power of two."""
+    _power_map(ring, rows, shifts, taper, *fft_tables(len(rows)), out)
+
+
+@kernel("void(c8[:, :, ::1], i8[::1], i8[::1], c8[:, ::1], i8[::1], c8[::1], i8[::1], c8[:, :, :, ::1])")
+def _channel_spectra(
+    ring: Samples, rows: Integers, shifts: Integers, tapers: Samples, order: Integers, twiddles: Samples,
+    starts: Integers, out: Samples,
+) -> None:  # fmt: skip
+    blocks, bins, channels, width = out.shape
+    strip = new_strip(bins)
+    for block in range(blocks):
+        for channel in range(channels):
+            for first in range(0, width, STRIP):
+                for i in range(bins):
+                    cell = starts[block] + first + shifts[i]
+                    gather(ring, rows[i], channel, cell, tapers[channel, i], strip, order[i])
+                transform(strip, twiddles)
+                for i in range(bins):
+                    source, target = strip[i], out[block, i, channel, first : first + STRIP]
+                    for k in range(len(target)):
+                        target[k] = source[k]
+
+
+def channel_spectra(
+    ring: Samples, rows: Integers, shifts: Integers, tapers: Samples, starts: Integers, out: Samples
+) -> None:
+    """Complex spectra, [block, bin, channel, cell], of the blocks of cells that begin at `starts`."""
+    _channel_spectra(ring, rows, shifts, tapers, *fft_tables(len(rows)), starts, out)
+
+
+@kernel("void(c8[:, :, :, ::1], c8[:, :, ::1], i8[::1], f4[:, ::1])")
+def combined_power(spectra: Samples, weights: Samples, starts: Integers, out: Power) -> None:
+    """The power [bin, cell] of the channels' sum, with the conjugates of `weights` [block, bin, channel]."""
+    blocks, bins, channels, width = spectra.shape
+    total = np.empty(width, np.complex64)
+    for block in range(blocks):
+        for i in range(bins):
+            total[:] = 0
+            for channel in range(channels):
+                weight, source = weights[block, i, channel].conjugate(), spectra[block, i, channel]
+                for k in range(width):
+                    total[k] += weight * source[k]
+            target = out[i, starts[block] : starts[block] + width]
+            for k in range(len(target)):
+                target[k] = power_of(total[k])

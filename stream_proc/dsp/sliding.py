@@ -1,0 +1,42 @@
+"""Li's second pass: a window as long as the dwell, shaped like the beam, slides over a cut-out.
+
+Positions along the crossing are in beamwidths that the boresight has turned, so that a scan which slows
+or turns back is weighted rightly. With that window the output is the likelihood of each position, and
+its peak is the best estimate that there is.
+"""
+
+import numpy as np
+
+from stream_proc.arrays import Floats, Power, Samples
+from stream_proc.dsp.tapers import phasor
+from stream_proc.radar.geometry import beam_gain
+
+_OUTLIER = 6.0  # times the noise
+
+
+def windows(turned: Floats, positions: Floats, width: float = 1.0) -> Power:
+    """Unit-energy weights [position, step] for steps at which the boresight has `turned` so far."""
+    weights = beam_gain(((turned - positions[:, None]) / width).astype(np.float32)).astype(np.float32, copy=False)
+    return weights / np.sqrt(np.maximum(np.square(weights).sum(1, keepdims=True), 1e-12))
+
+
+def power(samples: Samples) -> Power:
+    return np.square(samples.real) + np.square(samples.imag)
+
+
+def noise_power(powers: Power) -> float:
+    """The mean of noise powers among which some are echoes."""
+    values = powers.ravel()
+    rough = np.partition(values, len(values) // 2)[len(values) // 2] / np.log(2)
+    kept = values[values <= _OUTLIER * rough]
+    lost = _OUTLIER * np.exp(-_OUTLIER) / -np.expm1(-_OUTLIER)  # of the mean, by cutting off the tail
+    return max(float(kept.sum()) / len(kept) / (1 - lost), 1e-30)
+
+
+def follow(samples: Samples, places: Floats, offsets: Floats) -> Samples:
+    """Interpolate [step, cell] at `places` [track, step] plus each of `offsets`, giving [track, step, offset]."""
+    cells = samples.shape[1]
+    frequencies = np.fft.fftfreq(cells)
+    spectra = samples @ phasor(-np.arange(cells)[:, None] * frequencies)
+    moved = spectra * phasor(places[..., None].astype(np.float32) * frequencies.astype(np.float32))
+    return moved @ (phasor(frequencies[:, None] * offsets) / np.float32(cells))

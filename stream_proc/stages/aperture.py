@@ -1,0 +1,52 @@
+"""The geometry of one window of pulses, seen from its middle."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stream_proc.arrays import Floats
+from stream_proc.radar.geometry import closing_speed_mps, direction, ground_point
+from stream_proc.stages.base import Context
+from stream_proc.stages.history import History
+
+
+class Aperture:
+    """Pulses [start, stop) of a history, with cells and geometry as at pulse `anchor`."""
+
+    def __init__(self, context: Context, cell_m: float, history: History, start: int, stop: int, anchor: int) -> None:
+        self.window = history.window(start, stop, anchor)
+        self.anchor, self.middle = anchor, anchor - start
+        self.offset = history.offset(anchor)
+        self._context, self._cell_m = context, cell_m
+        navigation, prf_hz = self.window.navigation, context.radar.prf_hz
+        self.path_m = navigation.position_m
+        self.antenna_m = self.path_m[self.middle]
+        self.bearing_deg = float(navigation.bearing_deg[self.middle])
+        self.near_m = float(self.window.range_m(0, cell_m)[self.middle])
+        # A long baseline keeps the rounding of logged positions out of the velocity.
+        arm = max(min(self.middle, stop - anchor - 1, round(0.05 * prf_hz)), 1)
+        before, after = max(self.middle - arm, 0), min(self.middle + arm, stop - start - 1)
+        self.velocity_mps = (self.path_m[after] - self.path_m[before]) * (prf_hz / max(after - before, 1))
+        self.across_mps = float(self.velocity_mps @ direction(self.bearing_deg + 90))
+
+    @property
+    def time_s(self) -> Floats:
+        """Of each pulse, from the anchor."""
+        return (np.arange(len(self.window)) - self.middle) / self._context.radar.prf_hz
+
+    def range_m(self, cell: ArrayLike) -> Floats:
+        return self.near_m + np.asarray(cell) * self._cell_m
+
+    def ground_m(self, cell: ArrayLike, offset_deg: ArrayLike = 0.0) -> Floats:
+        """The ground in these cells, in the boresight or clockwise of it."""
+        bearing_deg = self.bearing_deg + np.asarray(offset_deg)
+        return ground_point(self.antenna_m, bearing_deg, self.range_m(cell), self._context.terrain)
+
+    def closing_mps(self, point_m: Floats) -> Floats:
+        """The speed behind the Doppler centre (Li, eq. 2) of fixed points."""
+        return closing_speed_mps(self.antenna_m, self.velocity_mps, point_m)
+
+    def ground_speed_mps(self, beamwidths: float) -> float:
+        """The radial speed that fixed ground seems to have this far from the boresight (Li, eq. 3), at most."""
+        angle = np.radians(min(beamwidths * self._context.radar.beamwidth_deg, 90))
+        along_mps = self.velocity_mps @ direction(self.bearing_deg)
+        return float(abs(self.across_mps) * np.sin(angle) + abs(along_mps) * (1 - np.cos(angle)))

@@ -1,0 +1,30 @@
+"""Range-walk correction (Li, eqs. 11 to 15): spectra in, range profiles that follow the ground out."""
+
+import numpy as np
+
+from stream_proc.dsp.profiles import ProfileMaker
+from stream_proc.messages import Profiles, Spectra
+from stream_proc.radar.range_grid import RangeGrid
+from stream_proc.stages.base import Context, Stage
+
+
+class Walk(Stage[Spectra, Profiles]):
+    """Shifts each envelope by the distance closed so far, which serves every later window at once.
+
+    The paper shifts by the walk rate at the middle of each window instead; the two agree to first order.
+    """
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._grid = RangeGrid.of(context.radar)
+        self._make_profiles = ProfileMaker(self._grid, context.radar.channels)
+
+    def push(self, batch: Spectra) -> Profiles:
+        grid, navigation = self._grid, batch.navigation
+        closed_m = navigation.closed_m if self.context.settings.walk.enabled else 0.0
+        place = (navigation.reference_range_m + closed_m) / grid.cell_m
+        offset = np.rint(place)
+        samples = self.context.allocate((*batch.samples.shape[:2], grid.cells))
+        self._make_profiles(batch.samples, offset - place, samples)
+        near_m = navigation.reference_range_m + (offset - place - grid.cells // 2) * grid.cell_m
+        return Profiles(batch.first_pulse, samples, navigation, near_m, offset.astype(np.int64))
