@@ -1,0 +1,38 @@
+// The page's inks and colour scales.
+
+import { clamp } from "./numbers.js";
+
+export const INK = {
+  text: "#dfe7f0",
+  quiet: "#93a3b6",
+  line: "#243142",
+  shadow: "#05080c",
+  selected: "#ffffff",
+  track: "#6ee7a8",
+  truth: "#ff7ae0",
+  beam: "#f5e9a8",
+  hit: "#7cf0ff",
+};
+
+export const SPEED_SPAN_MPS = 25;
+
+// Blue against orange stays distinct with the common colour blindnesses, and from the grey ground.
+const SPEED = [[40, 125, 255], [70, 205, 255], [240, 240, 225], [255, 190, 60], [255, 95, 35]];
+const HEAT = [[7, 10, 15], [36, 22, 84], [122, 36, 112], [212, 78, 70], [250, 166, 40], [252, 250, 190]];
+
+function along(stops, share) {
+  const place = clamp(share, 0, 1) * (stops.length - 1);
+  const index = Math.min(Math.floor(place), stops.length - 2);
+  return stops[index].map((from, band) => Math.round(from + (stops[index + 1][band] - from) * (place - index)));
+}
+
+export const speedColour = (radialMps) => `rgb(${along(SPEED, 0.5 + radialMps / (2 * SPEED_SPAN_MPS))})`;
+export const SPEED_GRADIENT = `linear-gradient(to right, ${SPEED.map((stop) => `rgb(${stop})`)})`;
+export const heat = (share) => along(HEAT, share);
+
+/** 256 opaque pixels, packed as ImageData holds them, from a function that gives a level's red, green and blue. */
+export function palette(colourOf) {
+  const bytes = new Uint8ClampedArray(1024);
+  for (let level = 0; level < 256; level++) bytes.set([...colourOf(level), 255], 4 * level);
+  return new Uint32Array(bytes.buffer);
+}

@@ -1,0 +1,112 @@
+// The radar map under the marks: for each sweep on show, a raster of just the part in view, at the screen's scale.
+
+import { byId, freshContext, oncePerFrame } from "../dom.js";
+import { clamp } from "../numbers.js";
+import { Raster } from "./raster.js";
+
+const MARGIN = 0.1; // fetched beyond the view on each side, so that a small pan needs nothing
+const COARSEST_LEVEL = 8;
+const MOST_PIXELS = 6e6;
+const CONTRAST_SLACK_DB = 1.5;
+
+export class Ground {
+  #scene;
+  #viewport;
+  #rasters = [];
+  #autoDb = null;
+  #fetching = false;
+  redraw = oncePerFrame(() => this.#draw());
+
+  constructor(scene, viewport) {
+    this.#scene = scene;
+    this.#viewport = viewport;
+    scene.addEventListener("reset", () => {
+      [this.#rasters, this.#autoDb] = [[], null];
+      this.redraw();
+    });
+    for (const id of ["brightness", "contrast"]) byId(id).addEventListener("input", this.redraw);
+  }
+
+  /** The side of the pixels on show, in metres. */
+  get pixelM() {
+    return this.#rasters.at(-1)?.pixelM;
+  }
+
+  /** Brings the rasters up to date, one request at a time. The old ones stay on show until then. */
+  async refresh() {
+    if (this.#fetching) return;
+    this.#fetching = true;
+    try {
+      while (await this.#fetchOnce()) this.redraw();
+    } catch (error) {
+      console.debug(error); // the map has given way to a newer one, or the server is away: the next feed says which
+    } finally {
+      this.#fetching = false;
+    }
+  }
+
+  /** One pass over the maps. Says whether anything changed. */
+  async #fetchOnce() {
+    const { epoch, maps } = this.#scene;
+    const rasters = [];
+    let changed = maps.length !== this.#rasters.length;
+    for (const map of maps) {
+      const level = this.#levelFor(map);
+      let raster = this.#rasters.find((held) => held.key === map.key);
+      if (!raster?.covers(level, this.#boxFor(map, level, 0))) {
+        raster = new Raster(map, level, this.#boxFor(map, level, MARGIN));
+      }
+      if (raster.version < map.version) {
+        await raster.catchUp();
+        changed = true;
+      }
+      rasters.push(raster);
+    }
+    if (epoch !== this.#scene.epoch) return true;
+    this.#rasters = rasters;
+    // The older map is the whole one. Small changes are ignored, or the picture would breathe.
+    const wantedDb = maps[0]?.contrast_db;
+    const moved = (value, end) => !this.#autoDb || Math.abs(value - this.#autoDb[end]) > CONTRAST_SLACK_DB;
+    if (wantedDb?.some(moved)) this.#autoDb = wantedDb;
+    return changed;
+  }
+
+  #levelFor(map) {
+    const { width, height, metresPerPx } = this.#viewport;
+    const screenPixelM = metresPerPx / Math.min(devicePixelRatio, 1.5);
+    const affordableM = metresPerPx * (1 + 2 * MARGIN) * Math.sqrt((width * height) / MOST_PIXELS);
+    const [sharp, affordable] = [screenPixelM, affordableM].map((sideM) => Math.log2(sideM / map.pixel_m));
+    return clamp(Math.max(Math.round(sharp), Math.ceil(affordable)), 0, COARSEST_LEVEL);
+  }
+
+  #boxFor(map, level, margin) {
+    const { width, height, eastM, northM, metresPerPx } = this.#viewport;
+    const pixelM = map.pixel_m * 2 ** level;
+    // Zoomed out past the coarsest level, the window stops growing.
+    const scale = Math.min(((0.5 + margin) * metresPerPx) / pixelM, Math.sqrt(MOST_PIXELS / (4 * width * height)));
+    const [row, column] = [-northM / pixelM, eastM / pixelM];
+    return {
+      top: Math.floor(row - height * scale),
+      left: Math.floor(column - width * scale),
+      bottom: Math.ceil(row + height * scale),
+      right: Math.ceil(column + width * scale),
+    };
+  }
+
+  #draw() {
+    const { context } = freshContext(byId("ground"));
+    if (!this.#autoDb) return;
+    const [blackDb, whiteDb] = this.#autoDb;
+    const middleDb = (blackDb + whiteDb) / 2 - byId("brightness").valueAsNumber;
+    const halfDb = (whiteDb - blackDb) / 2 / 2 ** byId("contrast").valueAsNumber;
+    for (const raster of this.#rasters) raster.draw(context, this.#viewport, [middleDb - halfDb, middleDb + halfDb]);
+  }
+}
+
+/** Two opposite corners of a map, as [east, north]. */
+export function cornersOf({ box, pixel_m }) {
+  return [
+    [box.left * pixel_m, -box.top * pixel_m],
+    [box.right * pixel_m, -box.bottom * pixel_m],
+  ];
+}

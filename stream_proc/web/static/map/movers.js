@@ -1,0 +1,123 @@
+// Detections, tracks and the simulator's truth, drawn over the map.
+
+import { INK, speedColour } from "../colours.js";
+import { tracePath } from "../dom.js";
+import { clamp, radians } from "../numbers.js";
+import { DETECTIONS_S } from "../scene.js";
+
+const TURN = 2 * Math.PI;
+const ELLIPSE_SIGMAS = Math.sqrt(-2 * Math.log(0.05)); // holds 95% of a two-dimensional Gaussian
+const LEADER_S = 5;
+const FRESH_S = 4;
+const LABEL_CELL_PX = [40, 22];
+
+export const placeOf = (viewport, { east_m, north_m }) => viewport.toScreen(east_m, north_m);
+
+/** Strokes the current path over a dark edge, which keeps it legible on bright ground. */
+function strokeEdged(context, colour, width) {
+  Object.assign(context, { strokeStyle: INK.shadow, lineWidth: width + 1.6 });
+  context.stroke();
+  Object.assign(context, { strokeStyle: colour, lineWidth: width });
+  context.stroke();
+}
+
+/** Half-axes on the ground, in metres, along and across the line of sight. */
+export function errorEllipseM({ range_m, range_sigma_m, bearing_sigma_deg, antenna_m, up_m }) {
+  const heightM = antenna_m ? antenna_m[2] - (up_m ?? 0) : 0;
+  const groundM = Math.sqrt(Math.max(range_m ** 2 - heightM ** 2, 1));
+  return [(range_sigma_m * range_m) / groundM, groundM * radians(bearing_sigma_deg)].map((m) => m * ELLIPSE_SIGMAS);
+}
+
+export function drawDetections(context, viewport, scene) {
+  for (const detection of scene.detections) {
+    const [x, y] = placeOf(viewport, detection);
+    if (!viewport.holds([x, y], -200)) continue;
+    const ageS = scene.timeS - detection.time_s;
+    const colour = speedColour(detection.radial_speed_mps);
+    const fresh = ageS < FRESH_S;
+    context.globalAlpha = fresh ? 1 : clamp(0.8 * (1 - ageS / DETECTIONS_S), 0, 1);
+    if (fresh || viewport.metresPerPx < 2) drawEllipse(context, viewport, detection, colour);
+    context.beginPath();
+    context.arc(x, y, fresh ? 3 : 2, 0, TURN);
+    Object.assign(context, { fillStyle: colour, strokeStyle: INK.shadow, lineWidth: 1.6 });
+    context.stroke();
+    context.fill();
+  }
+  context.globalAlpha = 1;
+}
+
+function drawEllipse(context, viewport, detection, colour) {
+  const [along, across] = errorEllipseM(detection).map((metres) => metres / viewport.metresPerPx);
+  context.beginPath();
+  context.ellipse(...placeOf(viewport, detection), across, along, radians(detection.bearing_deg), 0, TURN);
+  Object.assign(context, { strokeStyle: colour, lineWidth: 1.2 });
+  context.stroke();
+}
+
+export function drawTracks(context, viewport, scene) {
+  const labelled = new Set();
+  for (const [id, trail] of scene.tracks) {
+    const head = trail.at(-1);
+    const selected = id === scene.selection?.trackId;
+    const colour = selected ? INK.selected : INK.track;
+    const strength = { confirmed: 1, coasting: 0.7 }[head.status] ?? 0.3;
+    context.globalAlpha = strength * (selected ? 1 : 0.65);
+    tracePath(context, trail.map((update) => placeOf(viewport, update)));
+    strokeEdged(context, colour, selected ? 2 : 1.2);
+
+    context.globalAlpha = strength;
+    const [x, y] = placeOf(viewport, head);
+    drawHeading(context, x, y, head, clamp((head.speed_mps * LEADER_S) / viewport.metresPerPx, 15, 90), colour);
+    const cell = `${Math.floor(x / LABEL_CELL_PX[0])} ${Math.floor(y / LABEL_CELL_PX[1])}`;
+    if (selected || (head.status !== "ended" && !labelled.has(cell))) {
+      labelled.add(cell);
+      const labelY = y + (Math.cos(radians(head.heading_deg)) > 0 ? 16 : -8); // behind the arrow
+      Object.assign(context, { strokeStyle: INK.shadow, lineWidth: 3, fillStyle: colour });
+      context.strokeText(`T${id}`, x + 7, labelY);
+      context.fillText(`T${id}`, x + 7, labelY);
+    }
+  }
+  context.globalAlpha = 1;
+}
+
+/** An arrow along the heading. Its head is hollow while the track is only a prediction. */
+function drawHeading(context, x, y, { heading_deg, status }, lengthPx, colour) {
+  context.save();
+  context.translate(x, y);
+  context.rotate(radians(heading_deg));
+  tracePath(context, [[0, 0], [0, 7 - lengthPx], [3, 7 - lengthPx], [0, -lengthPx], [-3, 7 - lengthPx], [0, 7 - lengthPx]]);
+  strokeEdged(context, colour, 1.3);
+  context.fillStyle = colour;
+  if (status === "confirmed") context.fill();
+  context.restore();
+}
+
+/** The part of a path of [time, east, north] that was driven by `timeS`, as [east, north]. */
+function drivenBy(path, timeS) {
+  const past = path.filter(([sampleS]) => sampleS <= timeS);
+  const [from, to] = [past.at(-1), path[past.length]];
+  if (from && to) past.push(from.map((value, axis) => value + ((to[axis] - value) * (timeS - from[0])) / (to[0] - from[0])));
+  return past.map((sample) => sample.slice(1));
+}
+
+export function drawTruth(context, viewport, scene) {
+  for (const path of Object.values(scene.truth)) {
+    const points = drivenBy(path, scene.timeS).map((point) => viewport.toScreen(...point));
+    if (points.length === 0) continue;
+    tracePath(context, points);
+    Object.assign(context, { strokeStyle: INK.truth, lineWidth: 1 });
+    context.stroke();
+    const [x, y] = points.at(-1);
+    tracePath(context, [[x, y - 5], [x + 5, y], [x, y + 5], [x - 5, y], [x, y - 5]]);
+    strokeEdged(context, INK.truth, 1.4);
+  }
+}
+
+export function drawSelection(context, viewport, scene) {
+  const target = scene.selectedTrack ?? scene.selectedDetection;
+  if (!target) return;
+  if (scene.selectedDetection) drawEllipse(context, viewport, scene.selectedDetection, INK.selected);
+  context.beginPath();
+  context.arc(...placeOf(viewport, target), 12, 0, TURN);
+  strokeEdged(context, INK.selected, 1.6);
+}

@@ -1,0 +1,80 @@
+// How a detection was located: the sliding window's output across the beam, and the parabola fitted to its peak.
+
+import { INK, speedColour } from "../colours.js";
+import { byId, element, freshContext, oncePerFrame, setText, tracePath } from "../dom.js";
+import { fixed, latitude, longitude, signed } from "../numbers.js";
+import { plot } from "./plot.js";
+
+const FIT_POINTS = 80;
+
+export class CrossingPanel {
+  #scene;
+  #shown;
+  #redraw = oncePerFrame(() => this.#draw());
+
+  constructor(scene) {
+    this.#scene = scene;
+    for (const name of ["change", "select"]) scene.addEventListener(name, () => this.#choose());
+    new ResizeObserver(this.#redraw).observe(byId("curve"));
+  }
+
+  /** The selected detection, or until there is one, the strongest of the last whole sweep. */
+  #choose() {
+    const { selectedDetection, selection, detections } = this.#scene;
+    const whole = detections.filter(({ sweep }) => sweep === detections.at(-1).sweep - 1);
+    const strongest = (whole.length ? whole : detections).toSorted((a, b) => b.snr_db - a.snr_db)[0];
+    const detection = selection ? selectedDetection : strongest;
+    const track = selection?.trackId ? `T${selection.trackId}, ` : "";
+    const note = selection ? `${track}detection ${detection?.id ?? "too old"}` : "the strongest; click any detection";
+    setText(byId("crossing-note"), detection || selection ? note : "no detections yet");
+    if (detection === this.#shown) return;
+    this.#shown = detection;
+    const facts = detection ? Object.entries(factsOf(detection)) : [];
+    byId("facts").replaceChildren(...facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+    this.#redraw();
+  }
+
+  #draw() {
+    const { offset_deg: offsets = [], snr_db: levels = [], fit = [] } = this.#shown?.curve ?? {};
+    if (offsets.length < 2) return freshContext(byId("curve"));
+    const [first, last] = [Math.min(...offsets), Math.max(...offsets)];
+    const [lowest, highest] = [Math.min(...levels), Math.max(...levels)];
+    const headroom = 0.15 * (highest - lowest) + 0.1;
+    const x = { span: [first, last], label: "bearing offset, °" };
+    const y = { span: [lowest - headroom, highest + headroom], label: "SNR, dB" };
+    const { bearing_sigma_deg: sigma, radial_speed_mps } = this.#shown;
+
+    plot(byId("curve"), x, y, (context, toX, toY, [, top, , height]) => {
+      context.fillStyle = "#ffffff1c";
+      context.fillRect(toX(-sigma), top, toX(sigma) - toX(-sigma), height);
+      context.fillRect(toX(0) - 0.5, top, 1, height);
+      const fitted = Array.from({ length: fit.length && FIT_POINTS + 1 }, (_, index) => {
+        const offset = first + ((last - first) * index) / FIT_POINTS;
+        return [toX(offset), toY(fit.reduce((sum, coefficient) => sum * offset + coefficient))];
+      });
+      tracePath(context, fitted);
+      Object.assign(context, { strokeStyle: INK.text, lineWidth: 1.2, fillStyle: speedColour(radial_speed_mps) });
+      context.stroke();
+      offsets.forEach((offset, index) => {
+        context.beginPath();
+        context.arc(toX(offset), toY(levels[index]), 2, 0, 2 * Math.PI);
+        context.fill();
+      });
+    });
+  }
+}
+
+function factsOf(found) {
+  const [eastMps, northMps] = found.velocity_mps ?? [];
+  return {
+    Time: `${fixed(found.time_s, 2)} s`,
+    Range: `${fixed(found.range_m, 1)} ± ${fixed(found.range_sigma_m, 1)} m`,
+    Bearing: `${fixed(found.bearing_deg, 2)} ± ${fixed(found.bearing_sigma_deg, 2)}°`,
+    Radial: `${signed(found.radial_speed_mps, 1)} ± ${fixed(found.speed_sigma_mps, 1)} m/s`,
+    ...(found.velocity_mps && { "E, N": `${signed(eastMps, 1)}, ${signed(northMps, 1)} m/s` }),
+    SNR: `${fixed(found.snr_db, 1)} dB`,
+    Lat: latitude(found.latitude_deg),
+    Lon: longitude(found.longitude_deg),
+    Method: found.method ?? "–",
+  };
+}

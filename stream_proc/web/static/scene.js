@@ -1,0 +1,80 @@
+// What the page knows. Everything in it is bounded, by age and by count, so a page can stay open for ever.
+
+export const DETECTIONS_S = 20;
+export const TRAILS_S = 60;
+const MOST_DETECTIONS = 2000;
+const MOST_TRAIL_POINTS = 120;
+const MOST_TRACKS = 2000;
+const MOST_PATH_POINTS = 1200;
+const ENDED_TRACKS_S = 4;
+
+/** Announces "reset" for a new stream, "change" for new data and "select" for a new selection. */
+export class Scene extends EventTarget {
+  recorded = false;
+
+  constructor() {
+    super();
+    this.#clear(null);
+  }
+
+  /** Takes in one answer of the feed: news for a live stream, or the whole of one moment of a recorded one. */
+  absorb(feed) {
+    if (feed.epoch !== this.epoch) {
+      this.#clear(feed.epoch);
+      this.#announce("reset");
+    }
+    this.recorded = "durations_s" in feed;
+    if (this.recorded) Object.assign(this, { detections: [], tracks: new Map(), path: [] });
+    this.hasTruth = feed.has_truth;
+    this.radar = feed.radar ?? this.radar;
+    if (this.radar) this.#absorbStream(feed);
+    this.#announce("change");
+  }
+
+  /** Chooses `{detection}` or `{trackId}`, or nothing. With `reveal`, the map moves to show it. */
+  select(selection, reveal = false) {
+    this.selection = selection;
+    this.dispatchEvent(new CustomEvent("select", { detail: { reveal } }));
+  }
+
+  /** The latest update of the selected track. */
+  get selectedTrack() {
+    return this.tracks.get(this.selection?.trackId)?.at(-1);
+  }
+
+  /** The selected detection, or the last one that the selected track used. */
+  get selectedDetection() {
+    const id = this.tracks.get(this.selection?.trackId)?.findLast((update) => update.detection_id)?.detection_id;
+    return id ? this.detections.find((detection) => detection.id === id) : this.selection?.detection;
+  }
+
+  #absorbStream(feed) {
+    Object.assign(this, { stream: feed.stream, timeS: feed.time_s, sweep: feed.sweep, maps: feed.maps });
+    this.glimpse = feed.glimpse ?? this.glimpse;
+    this.path = this.path.concat(feed.path).slice(-MOST_PATH_POINTS);
+    this.detections = this.detections
+      .concat(feed.detections)
+      .filter((detection) => detection.time_s > this.timeS - DETECTIONS_S)
+      .slice(-MOST_DETECTIONS);
+    for (const update of feed.tracks) {
+      const trail = this.tracks.get(update.track_id) ?? [];
+      // A prediction stands only until the next update.
+      const kept = trail.filter((old) => old.status === "confirmed" && old.time_s > update.time_s - TRAILS_S);
+      this.tracks.set(update.track_id, [...kept.slice(-MOST_TRAIL_POINTS), update]);
+    }
+    for (const [id, trail] of this.tracks) {
+      const { status, time_s } = trail.at(-1);
+      const expired = this.timeS - time_s > (status === "ended" ? ENDED_TRACKS_S : TRAILS_S);
+      if (expired || this.tracks.size > MOST_TRACKS) this.tracks.delete(id);
+    }
+  }
+
+  #clear(epoch) {
+    Object.assign(this, { epoch, radar: null, stream: 0, timeS: 0, sweep: null, glimpse: null, selection: null });
+    Object.assign(this, { maps: [], detections: [], tracks: new Map(), path: [], truth: {}, hasTruth: false });
+  }
+
+  #announce(name) {
+    this.dispatchEvent(new Event(name));
+  }
+}

@@ -1,0 +1,175 @@
+"""Hand-made messages, and a sink's worth of parts to feed them to."""
+
+import http.client
+import json
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_proc.messages import Glimpse, Reports, Tile, Tiles
+from stream_proc.output.folder import FORMAT_VERSION, OutputFolder
+from stream_proc.output.journal import Journal
+from stream_proc.output.maps import Maps
+from stream_proc.radar.frames import to_geodetic
+from stream_proc.radar.parameters import Origin, Radar
+from stream_proc.web.live import Live
+from stream_proc.web.server import Server
+
+RADAR = Radar(
+    receiver="matched",
+    carrier_hz=10e9,
+    sample_rate_hz=60e6,
+    prf_hz=1000,
+    samples_per_pulse=512,
+    chirp_rate_hz_per_s=25e12,
+    pulse_width_s=2e-6,
+    reference_range_m=15_000,
+    beamwidth_deg=3,
+    origin=Origin(latitude_deg=-33.9, longitude_deg=179.999, height_m=120),
+    speed_mps=110,
+    altitude_m=5000,
+    scan_rate_deg_s=18,
+    scan_half_width_deg=18,
+)
+ANTENNA_M = [0.0, -14_000.0, 5000.0]
+PIXEL_M = 2.0
+SWEEP_PULSES = 2000
+
+
+def tile(pulse=0, sweep=0, row=0, column=0, power=None):
+    power = np.ones((4, 4)) if power is None else power
+    return Tile(pulse, sweep, PIXEL_M, row, column, np.asarray(power, np.float32))
+
+
+def sweep_tiles(sweep, bright_m=(100, 50)):
+    """Four strips that cover 1200 m by 800 m about the origin: even ground, and one bright square of 40 m."""
+    power = np.ones((400, 600))
+    row, column = round(200 - bright_m[1] / PIXEL_M), round(300 + bright_m[0] / PIXEL_M)
+    power[row - 10 : row + 10, column - 10 : column + 10] = 1e4
+    return [
+        tile(sweep * SWEEP_PULSES + 250 + 500 * index, sweep, -200, 150 * index - 300, strip)
+        for index, strip in enumerate(np.split(power, 4, axis=1))
+    ]
+
+
+def detection(pulse, east_m=0.0, north_m=0.0, **fields):
+    latitude_deg, longitude_deg, _ = to_geodetic(RADAR.origin, east_m, north_m, 0)
+    offsets_deg = np.linspace(-1, 1, 21)
+    return {
+        "id": f"{pulse}-{east_m:.0f}",
+        "stream": 0,
+        "pulse": pulse,
+        "time_s": pulse / RADAR.prf_hz,
+        "sweep": pulse // SWEEP_PULSES,
+        "range_m": math.dist(ANTENNA_M, (east_m, north_m, 0)),
+        "bearing_deg": math.degrees(math.atan2(east_m - ANTENNA_M[0], north_m - ANTENNA_M[1])) % 360,
+        "east_m": east_m,
+        "north_m": north_m,
+        "up_m": 0.0,
+        "latitude_deg": float(latitude_deg),
+        "longitude_deg": float(longitude_deg),
+        "radial_speed_mps": 12.0,
+        "snr_db": 25.0,
+        "range_sigma_m": 4.0,
+        "bearing_sigma_deg": 0.1,
+        "speed_sigma_mps": 0.2,
+        "min_speed_mps": 5.0,
+        "antenna_m": ANTENNA_M,
+        "method": "subaperture",
+        "curve": {"offset_deg": offsets_deg.tolist(), "snr_db": (25 - 3 * offsets_deg**2).tolist(), "fit": [-3, 0, 25]},
+    } | fields
+
+
+def track(track_id, pulse, east_m=0.0, north_m=0.0, **fields):
+    return {
+        "track_id": track_id,
+        "stream": 0,
+        "pulse": pulse,
+        "status": "confirmed",
+        "time_s": pulse / RADAR.prf_hz,
+        "east_m": east_m,
+        "north_m": north_m,
+        "speed_mps": 12.0,
+        "heading_deg": 0.0,
+        "position_sigma_m": 15.0,
+        "detection_id": None,
+    } | fields
+
+
+def glimpse(pulse, bearing_deg=0.0):
+    power_db = np.zeros((32, 64), np.float32)
+    power_db[:, 26:38] = 30
+    return Glimpse(pulse, ANTENNA_M, bearing_deg, 14_500, 15_300, power_db, 1.5, [[15_000, 5.0]])
+
+
+def wait_for(condition, timeout_s=20):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.005)
+
+
+class Answer(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    body: bytes
+
+    def json(self):
+        return json.loads(self.body)
+
+
+def ask(port, path, headers=None, body=None):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=20)
+    try:
+        connection.request("GET" if body is None else "POST", path, body, headers or {})
+        response = connection.getresponse()
+        return Answer(response.status, response.headers, response.read())
+    finally:
+        connection.close()
+
+
+class Sink:
+    """What the sink does with results, without its sockets."""
+
+    def __init__(self, path, port=0, token=None):
+        self.folder = OutputFolder(path)
+        self.maps = Maps(self.folder.images)
+        self.live = Live(self.maps)
+        self.status, self.ready = {"stages": {}}, False
+        self._logs = Journal(self.folder.detections), Journal(self.folder.tracks)
+        self._streams = []
+        self.server = Server(
+            "127.0.0.1", port, path, self.live, lambda: self.status, lambda: self.ready, lambda: b"up 1\n", token
+        )
+
+    def __enter__(self):
+        self.server.__enter__()
+        return self
+
+    def __exit__(self, *_):
+        self.server.__exit__()
+        self.maps.close()
+        while self._logs:
+            *self._logs, log = self._logs
+            log.close()
+
+    def begin(self, radar=RADAR):
+        self.maps.begin(len(self._streams), radar)
+        self.live.begin(len(self._streams), radar)
+        self._streams.append({"radar": radar.model_dump(mode="json")})
+        self.folder.summary.write_text(json.dumps({"format_version": FORMAT_VERSION, "streams": self._streams}))
+
+    def feed(self, tiles=(), detections=(), tracks=(), glimpse=None):
+        if tiles:
+            self.maps.add(Tiles(tiles[-1].pulse + 1, list(tiles)))
+        if detections:
+            self.maps.mark(Reports(detections[-1]["pulse"] + 1, list(detections)))
+        for log, records in zip(self._logs, (detections, tracks), strict=True):
+            log.append(records)
+        self.live.add(detections, tracks, glimpse)
+        wait_for(lambda: self.maps.queued_bytes == 0)
+
+    def ask(self, path, headers=None, body=None):
+        return ask(self.server.port, path, headers, body)
