@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from stream_proc.arrays import Power, Samples
@@ -75,3 +76,16 @@ def _add_noise(parts: Power, key: np.uint64, first: int, quantiles: Power) -> No
         real, imaginary = gaussian(key, first + k, quantiles)
         parts[2 * k] += real
         parts[2 * k + 1] += imaginary
+
+
+def digitise(samples: Samples, gain: float) -> NDArray[np.int16]:
+    """I and Q on a new last axis, rounded, and clipped at full scale."""
+    out = np.empty((*samples.shape, 2), np.int16)
+    _digitise(out.reshape(-1), samples.reshape(-1).view(np.float32), np.float32(gain))
+    return out
+
+
+@kernel
+def _digitise(out: NDArray[np.int16], parts: Power, gain: np.float32) -> None:
+    for k in range(len(parts)):
+        out[k] = np.int32(min(max(np.rint(parts[k] * gain), np.float32(-32768)), np.float32(32767)))

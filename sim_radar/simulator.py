@@ -9,9 +9,10 @@ import numpy as np
 from sim_radar.clutter import ClutterEchoes
 from sim_radar.echoes import add_echoes
 from sim_radar.kernels import Draw, add_noise, generator, key_of
+from sim_radar.observer import observe
 from sim_radar.scenario import Scenario
 from sim_radar.targets import Targets
-from sim_radar.truth import Truth, observe
+from sim_radar.truth import Truth
 from sim_radar.world import World
 from stream_proc.arrays import Samples
 from stream_proc.errors import InputError
@@ -22,6 +23,7 @@ from stream_proc.radar.terrain import Terrain
 
 _BLOCK_SAMPLES = 1 << 18  # about what a core's cache holds
 _MOST_BLOCK_PULSES = 128
+_CREST = 4.5  # the peak of I or Q over the RMS of a complex Gaussian: over six standard deviations
 
 
 class Simulator:
@@ -72,6 +74,13 @@ class Simulator:
         if not math.isfinite(stop_s):
             raise InputError("the scenario has no end, so its truth needs a stop_s")
         return observe(self.world, self.targets, start_s, stop_s)
+
+    @property
+    def full_scale(self) -> float:
+        """A value that I and Q are very unlikely to pass, for choosing a digitiser's gain."""
+        clutter = self._clutter.greatest_rms if self._clutter else 0.0
+        signal = (_CREST * clutter + self.targets.greatest_amplitude) * np.abs(self.channel_gains).max()
+        return float(signal + _CREST)
 
     def _block(self, first: int) -> Samples:
         """[pulse, channel, sample]. Blocks start at fixed pulses, so not even the rounding depends on the batching."""

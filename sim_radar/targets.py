@@ -54,6 +54,11 @@ class Targets:
     def __len__(self) -> int:
         return len(self.nominal_snr_db)
 
+    @property
+    def greatest_amplitude(self) -> float:
+        """Of all the echoes at once, with room for fluctuation and for coming nearer."""
+        return 4 * float(np.abs(self._amplitude).sum())
+
     def only(self, number: int) -> "Targets":
         """One target alone, so that following it costs nothing for the others."""
         one, chosen = copy.copy(self), slice(number, number + 1)

@@ -1,5 +1,7 @@
 """Echoes of the ground. A synthesis lays them out in range, pulse by pulse, and the receiver makes samples of that."""
 
+import numpy as np
+
 from sim_radar.aircraft import Pose
 from sim_radar.clutter.ground import Ground
 from sim_radar.clutter.lattice import Lattice
@@ -8,6 +10,7 @@ from sim_radar.clutter.scatterers import Scatterers
 from sim_radar.scenario import Clutter
 from sim_radar.world import World
 from stream_proc.arrays import Samples
+from stream_proc.radar.parameters import LIGHT_SPEED_MPS
 
 _NARROW_BAND = 0.05  # of the carrier; the lattice gives all frequencies of a pulse the carrier's Doppler
 
@@ -19,7 +22,19 @@ class ClutterEchoes:
         synthesis = (
             Scatterers if clutter.synthesis == "scatterers" or (clutter.synthesis == "auto" and wide) else Lattice
         )
-        self.synthesis = synthesis(Ground(world, clutter), self.receiver)
+        self.ground = Ground(world, clutter)
+        self.synthesis = synthesis(self.ground, self.receiver)
+
+    @property
+    def greatest_rms(self) -> float:
+        """Of a sample, if all the ground were as bright as its brightest spot and as near as the swath's edge."""
+        world, (levels, amplitudes, _) = self.ground.world, self.ground.reflectivity
+        near_m = max(world.radar.reference_range_m - world.heard_m, world.radar.altitude_m, 1)
+        depth_m = (
+            LIGHT_SPEED_MPS * world.radar.pulse_width_s / 2 if world.radar.receiver == "matched" else 2 * world.heard_m
+        )
+        power = self.ground.power_per_m_deg(np.array(near_m)) * depth_m * world.pattern.energy_width_deg
+        return float(amplitudes[levels.max()] * np.sqrt(power))
 
     def echoes(self, first_pulse: int, pose: Pose) -> Samples:
         """[pulse, channel, sample], for the consecutive pulses that `pose` describes."""

@@ -1,0 +1,3 @@
+from sim_radar.cli import main
+
+main()

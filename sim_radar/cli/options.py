@@ -1,0 +1,59 @@
+"""What several commands share: their options, and stopping cleanly."""
+
+import itertools
+import signal
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from stream_proc.errors import InputError
+
+if TYPE_CHECKING:
+    from sim_radar.scenario import Scenario
+
+T = TypeVar("T")
+
+DEFAULT_SCENARIO = "airport"
+
+ScenarioName = Annotated[str, typer.Argument(metavar="[SCENARIO]", help="A bundled scenario's name, or a TOML file.")]
+Duration = Annotated[float | None, typer.Option(metavar="SECONDS", help="In place of the scenario's duration_s.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's seed.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
+
+
+def chosen_scenario(name: str, duration_s: float | None, seed: int | None) -> "Scenario":
+    from sim_radar.scenario import Scenario, load_scenario
+    from stream_proc.formats.keys import validate
+
+    scenario = load_scenario(name)
+    changes = {key: value for key, value in (("duration_s", duration_s), ("seed", seed)) if value is not None}
+    return validate(dict(scenario) | changes, Scenario, "the command line") if changes else scenario
+
+
+def keep_existing(paths: Iterable[Path], force: bool) -> None:
+    for path in paths:
+        if path.exists() and not force:
+            raise InputError(f"{path} exists; choose another name, or add --force to replace it")
+
+
+class Stop:
+    """SIGTERM or Ctrl-C ends `between` after the item in hand. At any other time, or a second time, it interrupts."""
+
+    def __init__(self) -> None:
+        self.asked = self._patient = False
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._ask)
+
+    def between(self, items: Iterable[T]) -> Iterator[T]:
+        self._patient = True
+        try:
+            yield from itertools.takewhile(lambda _: not self.asked, items)
+        finally:
+            self._patient = False
+
+    def _ask(self, *_: object) -> None:
+        patient, self._patient, self.asked = self._patient, False, True
+        if not patient:
+            raise KeyboardInterrupt

@@ -1,0 +1,76 @@
+"""Standing in for a radar: batches for the pipeline, and the truth for where it is wanted."""
+
+import contextlib
+import http.client
+import json
+import math
+import threading
+import urllib.request
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, replace
+from typing import TextIO
+
+import numpy as np
+
+from sim_radar.kernels import digitise
+from sim_radar.observer import follow
+from sim_radar.simulator import Simulator
+from stream_proc.radar.pulses import Pulses
+
+_BATCH_S = 0.025
+_TRUTH_SPAN_S = 1.0
+_PAGE_AHEAD_S = 3.0
+_LEAST_NOISE_COUNTS = 8.0  # with this many, rounding adds under 0.02 dB to the noise
+
+
+def batch_pulses(prf_hz: float, pulse_samples: int) -> int:
+    """Few enough to add little delay, and to stay in the cache."""
+    return max(min(round(_BATCH_S * prf_hz), (1 << 18) // pulse_samples), 1)
+
+
+def digitised(batches: Iterable[Pulses], simulator: Simulator) -> Iterator[Pulses]:
+    """As 16-bit integers, half the bytes, if those hold both the noise and the strongest echo."""
+    gain = np.iinfo(np.int16).max / simulator.full_scale
+    fits = simulator.scenario.radar.noise and gain >= _LEAST_NOISE_COUNTS
+    for batch in batches:
+        yield replace(batch, samples=digitise(batch.samples, gain)) if fits else batch
+
+
+def with_truth(batches: Iterable[Pulses], simulator: Simulator, file: TextIO) -> Iterator[Pulses]:
+    """Pass the batches on, and write the truth of those that were taken."""
+    written_s = taken_s = 0.0
+
+    def write(stop_s: float) -> float:
+        file.write(simulator.truth(written_s, stop_s).line())
+        file.flush()
+        return stop_s
+
+    try:
+        for batch in batches:
+            yield batch
+            taken_s = (batch.first_pulse + len(batch)) / simulator.radar.prf_hz
+            while written_s + _TRUTH_SPAN_S <= taken_s:
+                written_s = write(written_s + _TRUTH_SPAN_S)
+    finally:
+        if taken_s > written_s:
+            write(taken_s)
+
+
+def with_page(batches: Iterable[Pulses], simulator: Simulator, url: str, token: str | None) -> Iterator[Pulses]:
+    """Pass the batches on, and tell the page where the vehicles are about to be. It may be away, or slow."""
+    headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {})
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))  # the token is for the page alone
+
+    def post(time_s: float) -> None:
+        paths = follow(simulator.targets, max(time_s - _TRUTH_SPAN_S, 0), time_s + _PAGE_AHEAD_S)
+        body = json.dumps({"vehicles": [asdict(path) for path in paths]}).encode()
+        with contextlib.suppress(OSError, http.client.HTTPException):
+            opener.open(urllib.request.Request(f"{url}/api/truth", body, headers), timeout=2).close()
+
+    posted_s, poster = -math.inf, threading.Thread()
+    for batch in batches:
+        time_s = batch.first_pulse / simulator.radar.prf_hz
+        if time_s >= posted_s + _TRUTH_SPAN_S and not poster.is_alive():
+            posted_s, poster = time_s, threading.Thread(target=post, args=[time_s], daemon=True)
+            poster.start()
+        yield batch

@@ -1,0 +1,118 @@
+"""Works out the truth from the geometry, without making a sample."""
+
+import math
+
+import numpy as np
+
+from sim_radar.targets import Targets
+from sim_radar.truth import TrueCrossing, Truth, Vehicle
+from sim_radar.world import World
+from stream_proc.arrays import Floats
+from stream_proc.radar.geometry import bearing_of, closing_speed_mps, length, wrap
+from stream_proc.radar.parameters import LIGHT_SPEED_MPS
+
+_PATH_STEP_S = 0.25
+_SEARCH_STEP_S = 0.01
+_DWELL_STEPS = 129
+
+
+def observe(world: World, targets: Targets, start_s: float, stop_s: float) -> Truth:
+    """The truth of a span of time. Cutting the span in two changes nothing."""
+    crossings = [
+        crossing
+        for time_s, target in _crossing_times(world, targets, start_s, stop_s)
+        if (crossing := _measure(world, targets, target, time_s))
+    ]
+    sizes = world.aircraft.sweep_s, world.radar.beamwidth_deg, world.radar.range_resolution_m
+    return Truth(start_s, stop_s, *sizes, crossings, follow(targets, start_s, stop_s))
+
+
+def follow(targets: Targets, start_s: float, stop_s: float) -> list[Vehicle]:
+    """The movers' paths, to the millimetre."""
+    time_s = np.arange(math.ceil(start_s / _PATH_STEP_S), math.ceil(stop_s / _PATH_STEP_S)) * _PATH_STEP_S
+    east_m, north_m, _ = targets.position_m(time_s).round(3).T.tolist()
+    movers = np.flatnonzero(targets.moving).tolist() if len(time_s) else []
+    return [Vehicle(number, time_s.tolist(), east_m[number], north_m[number]) for number in movers]
+
+
+def _crossing_times(world: World, targets: Targets, start_s: float, stop_s: float) -> list[tuple[float, int]]:
+    """Where each target's offset from the boresight changes sign, searched on a fixed grid of times."""
+    step_s = min(_SEARCH_STEP_S, world.aircraft.sweep_s / 100)
+    found = []
+    for first in range(math.floor(start_s / step_s) - 1, math.ceil(stop_s / step_s), 100):
+        time_s = np.arange(first, first + 101) * step_s
+        offset_deg = world.aircraft.pose(time_s).offset_deg(targets.position_m(time_s))
+        offset_deg[np.abs(offset_deg) < 1e-9] = 0  # rounding must not shake a target that the beam holds
+        before, after = offset_deg[:-1], offset_deg[1:]
+        row, target = np.nonzero(((before > 0) != (after > 0)) & (np.abs(before - after) < 90))
+        crossed_s = time_s[row] + step_s * before[row, target] / (before - after)[row, target]
+        found += zip(crossed_s.tolist(), target.tolist(), strict=True)
+    return sorted((time_s, target) for time_s, target in found if start_s <= time_s < stop_s)
+
+
+def _measure(world: World, targets: Targets, target: int, time_s: float) -> TrueCrossing | None:
+    radar, aircraft, only = world.radar, world.aircraft, targets.only(target)
+    now_s = np.array([time_s])
+    pose, point_m, velocity_mps = aircraft.pose(now_s), only.position_m(now_s)[0, 0], only.velocity_mps(now_s)[0, 0]
+    sight_m = point_m - pose.position_m[0]
+    range_m = float(length(sight_m))
+    if abs(range_m - pose.reference_range_m[0]) > world.swath_m:
+        return None
+    radial_mps = float(velocity_mps @ sight_m / range_m)
+
+    # The crossing lasts until the third null, the end of the sweep or the end of the run.
+    sweep = int(aircraft.sweep(now_s)[0])
+    around_s = time_s + np.array([-1e-3, 1e-3])
+    rate_deg_s = abs(np.diff(aircraft.pose(around_s).offset_deg(only.position_m(around_s))[:, 0])[0]) / 2e-3
+    half_s = min(world.pattern.null_deg(2) / max(rate_deg_s, 1e-9), 1e4)
+    begin_s, end_s = aircraft.sweep_span_s(sweep) if radar.scan_half_width_deg < 180 else (-math.inf, math.inf)
+    begin_s, end_s = max(begin_s, time_s - half_s, 0), min(end_s, time_s + half_s, world.scenario.duration_s)
+    if end_s <= begin_s:
+        return None
+    step_s = (end_s - begin_s) / _DWELL_STEPS
+    dwell = aircraft.pose(begin_s + step_s * (np.arange(_DWELL_STEPS) + 0.5))
+    path_m = only.position_m(dwell.time_s)
+    offset_deg = dwell.offset_deg(path_m)[:, 0]
+    energy = np.abs(only.amplitude(dwell, path_m)[:, 0]).astype(float) ** 2
+    energy *= step_s * radar.prf_hz * world.echo_samples * radar.channels
+    snr = float(energy.sum())
+
+    # Each bound is 1 / sqrt(2 SNR) over the spread, weighted by energy, of the signal's sensitivity.
+    def bound(sensitivity: Floats) -> float:
+        variance = np.average((sensitivity - np.average(sensitivity, weights=energy)) ** 2, weights=energy)
+        return 1 / math.sqrt(max(2 * snr * variance, 1e-30))
+
+    gain, nudge_deg = world.pattern.gain, 1e-4 * radar.beamwidth_deg
+    slope = (gain(offset_deg + nudge_deg) - gain(offset_deg - nudge_deg)) / (2 * nudge_deg)
+    held_hz = abs(radar.chirp_rate_hz_per_s) * world.echo_samples / radar.sample_rate_hz
+    return TrueCrossing(
+        target=target,
+        moving=bool(targets.moving[target]),
+        time_s=time_s,
+        sweep=sweep,
+        east_m=float(point_m[0]),
+        north_m=float(point_m[1]),
+        up_m=float(point_m[2]),
+        range_m=range_m,
+        bearing_deg=float(bearing_of(sight_m)),
+        radial_speed_mps=radial_mps,
+        velocity_mps=velocity_mps[:2].tolist(),
+        range_rate_mps=float((velocity_mps - aircraft.velocity_mps(now_s)[0]) @ sight_m / range_m),
+        dwell_s=float(min(radar.beamwidth_deg / max(rate_deg_s, 1e-9), end_s - begin_s)),
+        snr_db=10 * math.log10(snr),
+        nominal_snr_db=float(targets.nominal_snr_db[target]),
+        whole=bool(min(abs(offset_deg[0]), abs(offset_deg[-1])) >= radar.beamwidth_deg),
+        in_clutter=_in_clutter(world, time_s, range_m, radial_mps),
+        range_bound_m=LIGHT_SPEED_MPS / (4 * math.pi * held_hz) * math.sqrt(6 / snr),
+        bearing_bound_deg=bound(slope / np.maximum(gain(offset_deg), 1e-12)),
+        speed_bound_mps=bound(4 * np.pi / radar.wavelength_m * dwell.time_s),
+    )
+
+
+def _in_clutter(world: World, time_s: float, range_m: float, radial_mps: float) -> bool:
+    pose = world.aircraft.pose(time_s)
+    bearing_deg = pose.bearing_deg + np.array([-1, 0, 1]) * world.pattern.null_deg()
+    ground_m = world.ground_point(pose.position_m, bearing_deg, range_m)
+    ground_mps = -closing_speed_mps(pose.position_m, world.aircraft.velocity_mps(pose.time_s), ground_m)
+    ground_mps -= ground_mps[1]
+    return bool(ground_mps.min() <= wrap(radial_mps, world.radar.fold_mps) <= ground_mps.max())
