@@ -78,33 +78,34 @@ def threshold_factor(false_alarm_rate: float, run: int, overlap: float, range_co
 def _run_sum(maps: Power, slots: Integers, shifts: Integers, first: int, run: int, bin_: int, cell: int) -> np.float32:
     total = np.float32(0)
     for i in range(first, first + run):
-        if 0 <= cell + shifts[i] < maps.shape[2]:
-            total += maps[slots[i], bin_, cell + shifts[i]]
+        if 0 <= cell + shifts[1, i] < maps.shape[2]:
+            total += maps[slots[i], (bin_ + shifts[0, i]) % maps.shape[1], cell + shifts[1, i]]
     return total
 
 
 @step
 def _is_peak(maps: Power, slots: Integers, shifts: Integers, bin_: int, cell: int) -> bool:
     """Whether the middle run's sum here beats all its neighbours in time, Doppler and range."""
-    run, bins = len(slots) - 2, maps.shape[1]
+    run = len(slots) - 2
     here = _run_sum(maps, slots, shifts, 1, run, bin_, cell)
     for first in range(3):
         for other_bin in range(bin_ - 1, bin_ + 2):
             for other_cell in range(cell - 1, cell + 2):
-                if _run_sum(maps, slots, shifts, first, run, other_bin % bins, other_cell) > here:
+                if _run_sum(maps, slots, shifts, first, run, other_bin, other_cell) > here:
                     return False
     return True
 
 
-@kernel("f8[:, ::1](f4[:, :, ::1], i8[::1], i8[::1], f4[:, ::1], b1)")
+@kernel("f8[:, ::1](f4[:, :, ::1], i8[::1], i8[:, ::1], f4[:, ::1], b1)")
 def exceedances(maps: Power, slots: Integers, shifts: Integers, thresholds: Power, peaks_only: bool) -> Floats:
     """Rows of (bin, cell, sum over threshold) where a run's sum passes its block's threshold.
 
     `maps[slots]` are [bin, cell] maps in time order: the run, and one more on either side, so that a
-    mover gives one peak, at the middle of its crossing (Li, fig. 4). Cell k is at `k + shifts[i]` in each.
+    mover gives one peak, at the middle of its crossing (Li, fig. 4). `shifts` [2, map] says how many
+    bins and cells further on a mover is in each.
     """
     _, bins, cells = maps.shape
-    low, high = max(-shifts[1:-1].min(), 0), cells - max(shifts[1:-1].max(), 0)
+    low, high = max(-shifts[1, 1:-1].min(), 0), cells - max(shifts[1, 1:-1].max(), 0)
     total, found = np.zeros(-(-cells // BLOCK) * BLOCK, np.float32), [(0.0, 0.0, 0.0)][:0]
     for bin_ in range(bins):
         limits = thresholds[bin_]
@@ -113,7 +114,7 @@ def exceedances(maps: Power, slots: Integers, shifts: Integers, thresholds: Powe
         inside = total[low:high]
         inside[:] = 0
         for i in range(1, len(slots) - 1):
-            row = maps[slots[i], bin_, low + shifts[i] :]
+            row = maps[slots[i], (bin_ + shifts[0, i]) % bins, low + shifts[1, i] :]
             for k in range(high - low):
                 inside[k] += row[k]
         for block in range(len(limits)):

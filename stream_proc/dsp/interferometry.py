@@ -31,7 +31,7 @@ def log_density(magnitude: Floats, phase: Floats, coherence: float, looks: int) 
 def phase_floor(coherence: Floats, looks: int) -> Floats:
     """Within this of zero phase a bright point is a building. Without coherent clutter there is no such rule."""
     spread = np.sqrt((1 - coherence**2) / (2 * looks)) / np.maximum(coherence, 1e-9)
-    return np.where(spread < 0.2, spread, 0.0)
+    return np.where(coherence > 0.5, np.minimum(2.5 * spread, 0.6), 0.0)
 
 
 @cache

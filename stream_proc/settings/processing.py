@@ -11,7 +11,7 @@ Method = Literal["auto", "subaperture", "backprojection", "dpca", "ati", "stap",
 
 
 class CompressSettings(Section):
-    sidelobe_db: float = Field(32.0, ge=20, le=80, description="Range sidelobes of the Taylor taper, below the peak.")
+    sidelobe_db: float = Field(30.0, ge=20, le=80, description="Range sidelobes of the Taylor taper, below the peak.")
 
 
 class WalkSettings(Section):

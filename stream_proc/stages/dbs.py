@@ -20,7 +20,7 @@ from stream_proc.stages.history import History
 from stream_proc.stages.map_grid import pixel_size_m
 
 _WEDGE_BEAMWIDTHS = 0.6  # what one look of a scan paints; a staring look paints this much to either side
-_PEDESTAL = 0.4  # of the taper; a scan adds the taper of its own beam
+_STARE_PEDESTAL, _SCAN_PEDESTAL = 0.2, 0.55  # of the taper; a scan adds the taper of its own beam
 _TILE_PIXELS = 384
 _MOST_PULSES = 16384
 
@@ -112,7 +112,8 @@ class Dbs(Stage[Profiles, Tiles]):
         closing_mps = aperture.closing_mps(ground_m)
         probes = np.linspace(0, grid.cells - 1, 17).astype(int)[:, None]
         spread_mps = np.abs(aperture.closing_mps(aperture.ground_m(probes, sides_deg)) - closing_mps[probes]).max()
-        taper = _PEDESTAL + (1 - _PEDESTAL) * hann((np.arange(len(window)) - aperture.middle) / len(window))
+        pedestal = _SCAN_PEDESTAL if self._swept else _STARE_PEDESTAL
+        taper = pedestal + (1 - pedestal) * hann((np.arange(len(window)) - aperture.middle) / len(window))
         across_mps = max(abs(aperture.across_mps), 1e-9)
         bin_m = radar.reference_range_m * radar.fold_mps / power_of_two(len(window)) / across_mps
         spectrum, spacing = sharpen(
@@ -120,7 +121,7 @@ class Dbs(Stage[Profiles, Tiles]):
             ground_m - aperture.antenna_m, radar.wavelength_m, half_band=min(spread_mps / radar.fold_mps, 0.5),
             zoom=4 if bin_m > 3 * self._pixel_m else 2,
         )  # fmt: skip
-        refinement = min(power_of_two(0.8 * grid.cell_m / self._pixel_m), 4)
+        refinement = 1 if grid.cell_m < 1.25 * self._pixel_m else 2 if grid.cell_m < 2 * self._pixel_m else 4
         fine_cells = np.arange(grid.cells * refinement) / refinement
         range_m = np.maximum(aperture.range_m(fine_cells), 0.0)
         range_gain = (range_m / radar.reference_range_m) ** self.context.settings.image.range_exponent

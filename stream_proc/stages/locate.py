@@ -79,13 +79,18 @@ class Locate(Stage[Candidates, Reports]):
         # Range rate, unlike radial speed, does not depend on where in the beam a mover was placed.
         rate_mps = _range_rate_mps(rival)
         rates_apart_mps = abs(math.remainder(_range_rate_mps(crossing) - rate_mps, radar.fold_mps))
-        if rates_apart_mps > 2 * radar.fold_mps / self._last.dwell_pulses + 3 * rival.speed_sigma_mps:
-            return False
+        bin_mps = radar.fold_mps / self._last.dwell_pulses
         apart_m = abs(crossing.range_m - rival.range_m - rate_mps * pulses_apart / radar.prf_hz)
-        weaker_db = rival.snr_db - crossing.snr_db
-        if weaker_db > self.context.settings.compress.sidelobe_db - _SIDELOBE_MARGIN_DB:
-            return apart_m < LIGHT_SPEED_MPS * radar.pulse_width_s / 2
-        return apart_m < 1.5 * radar.range_resolution_m
+        if apart_m < 1.5 * radar.range_resolution_m:
+            return rates_apart_mps < 2 * bin_mps + 3 * rival.speed_sigma_mps
+        # A Taylor taper's sidelobes start level and then fall, until the pulse's own ripple takes over.
+        fall_db = min(20 * math.log10(max(apart_m / (5 * radar.range_resolution_m), 1)), 12)
+        sidelobe_db = rival.snr_db - self.context.settings.compress.sidelobe_db - fall_db
+        return (
+            crossing.snr_db < sidelobe_db + _SIDELOBE_MARGIN_DB
+            and apart_m < LIGHT_SPEED_MPS * radar.pulse_width_s / 2
+            and rates_apart_mps < bin_mps
+        )
 
     def _describe(self, crossings: list[Crossing]) -> list[Detection]:
         if not crossings:

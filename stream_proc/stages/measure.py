@@ -10,7 +10,7 @@ from stream_proc.dsp.sliding import follow, noise_power, power, windows
 from stream_proc.dsp.tapers import passband, phasor
 from stream_proc.messages import Crossing, Curve, Cutout
 from stream_proc.radar.dwell import Dwell
-from stream_proc.radar.geometry import closing_speed_mps, direction, ground_point, wrap
+from stream_proc.radar.geometry import beam_gain, closing_speed_mps, direction, ground_point, wrap
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.stages.base import Context
 from stream_proc.stages.passage import Passage
@@ -25,6 +25,7 @@ _OFFSETS = np.linspace(-1.5, 1.5, 13)  # range cells
 _LEAST_COVER = 0.55  # beamwidths that the scan must pass a mover by, on both sides
 _FOLD_PREFERENCE = 2.0  # log-likelihood that each further fold must gain
 _DEEPEST_CANCELLATION = 10 ** (-25 / 10)
+_HIGHEST_SIDELOBE = 10 ** (-18 / 10)  # two-way; even a uniform aperture's are at -26 dB
 _FASTEST_ACROSS_MPS = 25.0
 
 
@@ -111,7 +112,8 @@ class Measurer:
         across_mps = float(at.velocity_mps @ direction(at.bearing_deg + 90)) * math.hypot(*sight_m[:2]) / range_m
         if self._dwell.swept:
             # Ground that closes more slowly, as a receding mover seems to, lies towards the tail.
-            side = -math.copysign(1, apparent_mps * across_mps * scan.sense)
+            beam_mps = math.copysign(max(abs(across_mps), 1e-9), across_mps) * math.radians(self._radar.beamwidth_deg)
+            side = -apparent_mps / beam_mps * scan.sense
             background = (tones[len(tones) // 2 - 2 : len(tones) // 2 + 3 : 2] * mixer)[:, :, None] * samples[:, away]
             if _is_ghost(scan, crossing, side, echo, background, noise):
                 raise Rejected("ghost")
@@ -164,7 +166,9 @@ def _is_ghost(scan: Passage, crossing: Peak, side: float, echo: Samples, backgro
     probes = windows(scan.turned, crossing.position + _PROBES[seen])
     left_over = power(probes @ (echo - fitted * (fitted @ echo)))
     ahead = _PROBES[seen] * side > 0
-    for probe in np.flatnonzero(left_over > np.where(ahead, 0.3, 3.0) * crossing.height):
+    in_main_lobe = beam_gain(_PROBES[seen] - side) / _HIGHEST_SIDELOBE
+    least = np.where(ahead, np.maximum(in_main_lobe, 0.3), 3.0)
+    for probe in np.flatnonzero(left_over > least * crossing.height):
         # The main lobe's clutter passes this Doppler too; only what stands out from it counts.
         if left_over[probe] > 10 * noise_power(power(probes[probe] @ background)):
             return True

@@ -33,6 +33,11 @@ class Backprojection(TwoPass):
     def speeds_mps(self, subaperture: Aperture, bins: Integers, cells: Integers) -> Floats:
         return self._speeds_mps[bins] + np.zeros_like(cells)
 
+    def drift_bins(self, start: Aperture, end: Aperture) -> int:
+        """Speeds are counted from the boresight's clutter, whose own speed changes as the beam turns."""
+        before, after = (each.closing_mps(each.ground_m(self.grid.cells // 2)).item() for each in (start, end))
+        return round((after - before) / (self._speeds_mps[1] - self._speeds_mps[0]))
+
     def map(self, subaperture: Aperture, out: Power) -> None:
         out[:] = power(self.range_velocity(subaperture))
 

@@ -80,6 +80,10 @@ class TwoPass(Detector):
         fold_mps = self.context.radar.fold_mps
         return wrap(subaperture.closing_mps(subaperture.ground_m(cells)) - bins * (fold_mps / self.pulses), fold_mps)
 
+    def drift_bins(self, start: Aperture, end: Aperture) -> int:
+        """How far a mover moves in the maps from one sub-aperture to another. In plain Doppler it stays."""
+        return 0
+
     def min_speed_mps(self, subaperture: Aperture) -> float:
         """A hovering radar still loses the bins around zero."""
         return max(super().min_speed_mps(subaperture), 1.5 * self.context.radar.fold_mps / self.dwell.subaperture)
@@ -148,9 +152,9 @@ class TwoPass(Detector):
         # The boresight moves during the run, so the edge of the band is left for the locator to judge.
         thresholds[np.abs(wrap(speeds_mps, fold_mps)) < 0.85 * min_speed_mps] = np.inf
         slots = np.array([self._slot(each) for each in subapertures])
-        shifts = np.array([middle.offset - each.offset for each in subapertures])
+        shifts = np.array([[self.drift_bins(middle, each), middle.offset - each.offset] for each in subapertures]).T.copy()
         if not self.dwell.swept:  # there is no crossing to peak in time
-            slots[[0, -1]], shifts[[0, -1]] = slots[[-2, 1]], shifts[[-2, 1]]
+            slots[[0, -1]], shifts[:, [0, -1]] = slots[[-2, 1]], shifts[:, [-2, 1]]
         peaks = cfar.exceedances(self._maps, slots, shifts, thresholds, True)
         if len(peaks) > _MOST_HITS:
             self.notices.add("more candidates than the locator can take; the weakest are dropped")
