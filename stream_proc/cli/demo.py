@@ -1,0 +1,105 @@
+"""`stream-proc demo`: the simulator, the service and the page together."""
+
+import ctypes
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stream_proc.cli.listen import Table
+from stream_proc.cli.options import Config, Overrides, settings_from
+from stream_proc.cli.signals import stop_requested
+
+if TYPE_CHECKING:
+    from stream_proc.runtime.supervisor import Supervisor
+
+_FOLDER = Path("demo-out")
+_MARK = ".demo"  # only a folder that a demo made for itself is ever emptied
+_IMAGES_MB = 300.0
+_STOP_S = 8.0
+_PRCTL = getattr(ctypes.CDLL(None), "prctl", None)
+_SET_PARENT_DEATH_SIGNAL = 1
+
+
+def demo(
+    scenario: Annotated[str, typer.Argument(help="A bundled scenario's name, or a scenario file.")] = "airport",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help=f"Keep results here. Default: {_FOLDER}, emptied each time.")
+    ] = None,
+    config: Config = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run the simulator, the service and the page together, in real time, until Ctrl-C."""
+    stop = stop_requested()
+    from stream_proc.runtime.logs import start_logging
+    from stream_proc.runtime.supervisor import Supervisor
+
+    settings = settings_from(config, overrides, out)
+    if "folder" not in settings.output.model_fields_set:
+        settings = settings_from(config, overrides, _scratch_folder())
+    if "budget_mb" not in settings.image.model_fields_set:
+        settings = settings.model_copy(update={"image": settings.image.model_copy(update={"budget_mb": _IMAGES_MB})})
+    start_logging(settings.log, "demo")
+    print("Starting. The first time takes a minute or two, to compile the signal processing.", flush=True)
+    with Supervisor(settings) as service:
+        while service.url is None and not stop.wait(0.05):
+            service.check()
+        status = 0 if stop.is_set() else _show(service, scenario, stop)
+    raise typer.Exit(status)
+
+
+def _show(service: "Supervisor", scenario: str, stop: threading.Event) -> int:
+    from stream_proc.client import Subscriber
+    from stream_proc.runtime.keys import http_token
+
+    settings, url = service.settings, service.url
+    access, token = settings.access, http_token(settings.access)
+    command = [sys.executable, "-P", "-m", "sim_radar", "serve", "--to", settings.network.pulses, "--page", str(url)]
+    keys = {"STREAM_PROC_ACCESS__KEYS": str(access.keys or ""), "STREAM_PROC_ACCESS__CLIENT": access.client}
+    table = Table()
+    with (
+        Subscriber(settings.network.results, keys=access.keys, client=access.client) as subscriber,
+        subprocess.Popen(
+            [*command, "--", scenario], env=os.environ | keys, stdout=subprocess.DEVNULL, preexec_fn=_follow_parent
+        ) as simulator,
+    ):
+        link = f"{url}/?token={token}" if token else url
+        try:
+            print(f"\n  The live map: {link}\n  Results: {settings.output.folder}\n  Ctrl-C stops it.\n", flush=True)
+            while not stop.is_set() and simulator.poll() in (None, 0):
+                service.check()
+                if received := subscriber.receive(0.2):
+                    table.add(received[1])
+        finally:
+            failed = not stop.is_set() and simulator.poll() not in (None, 0)
+            simulator.terminate()
+            try:
+                simulator.wait(_STOP_S)
+            except subprocess.TimeoutExpired:
+                simulator.kill()
+    return int(failed)
+
+
+def _follow_parent() -> None:
+    """On Linux, have the kernel end the simulator if the demo is killed."""
+    if _PRCTL:
+        _PRCTL(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
+
+
+def _scratch_folder() -> Path:
+    from stream_proc.output.folder import OutputFolder
+    from stream_proc.output.ledger import lock_folder
+
+    ours = not _FOLDER.exists() or (_FOLDER / _MARK).exists()
+    os.close(lock_folder(OutputFolder(_FOLDER)))  # not from under a demo that is running
+    if ours:
+        shutil.rmtree(_FOLDER)
+        _FOLDER.mkdir()
+        (_FOLDER / _MARK).touch()
+    return _FOLDER

@@ -1,0 +1,91 @@
+"""`stream-proc process`: the service's own processes on a recording, flat out."""
+
+import contextlib
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stream_proc.cli.options import Config, Out, Overrides, settings_from
+from stream_proc.errors import InputError
+
+if TYPE_CHECKING:
+    from stream_proc.formats.recording import Recording
+    from stream_proc.settings import Settings
+
+
+def process(
+    recording: Annotated[Path, typer.Argument(metavar="REC", help="A SigMF recording.")],
+    out: Out = None,
+    config: Config = None,
+    overrides: Overrides = None,
+) -> None:
+    """Process a recording as fast as the machine allows, into a folder that holds no results yet."""
+    from stream_proc.formats.recording import Recording
+    from stream_proc.output.folder import OutputFolder
+    from stream_proc.output.ledger import claim_unused
+    from stream_proc.runtime.logs import start_logging
+
+    started = time.monotonic()
+    settings, source = settings_from(config, overrides, out), Recording(recording)
+    start_logging(settings.log, "process")
+    for warning in source.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    folder = OutputFolder(settings.output.folder)
+    claim_unused(folder)
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    with _progress_bar(len(source)) as advance:
+        _stream(source, settings, advance)
+
+    summary = folder.read_summary()
+    lost = f", {summary['pulses_lost']} of them lost (see summary.json)" if summary["pulses_lost"] else ""
+    print(
+        f"{summary['pulses_in']} pulses ({len(source) / source.radar.prf_hz:.1f} s){lost}, "
+        f"in {time.monotonic() - started:.1f} s: {summary['detections']} detections and "
+        f"{len(list(folder.images.glob('*.tif')))} maps in {folder.path}"
+    )
+
+
+def _stream(source: "Recording", settings: "Settings", advance: Callable[[int], None]) -> None:
+    from stream_proc.runtime.supervisor import Supervisor
+
+    with Supervisor(settings, serves=False) as service:
+        from stream_proc.runtime.sender import Sender
+        from stream_proc.runtime.wire import batch_pulses
+
+        over = threading.Event()
+
+        def relay_failure() -> None:
+            while not over.wait(0.2):
+                if service.failure:
+                    return sender.abort(service.failure)
+
+        try:
+            with Sender.from_settings(source.radar, service.settings, live=False) as sender:
+                threading.Thread(target=relay_failure, daemon=True).start()
+                for pulses in source.batches(batch_pulses(source.radar)):
+                    sender.send(pulses)
+                    advance(len(pulses))
+        except InputError as error:
+            service.failure = str(error)  # there is nothing left to drain
+            raise
+        finally:
+            over.set()
+
+
+@contextlib.contextmanager
+def _progress_bar(pulses: int) -> Iterator[Callable[[int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, refresh_per_second=4) as progress:
+        task = progress.add_task("Processing", total=pulses)
+        yield lambda done: progress.advance(task, done)

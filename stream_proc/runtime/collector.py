@@ -1,0 +1,238 @@
+"""The sink's process: takes in both branches and every stage's status, and tells `compress` where things stand."""
+
+import logging
+import time
+from typing import Any
+
+import zmq
+from pydantic import ValidationError
+
+from stream_proc.errors import first_problem
+from stream_proc.messages import Reports, Tiles
+from stream_proc.output.merge import BEGINNING
+from stream_proc.runtime.coordinator import Coordinator
+from stream_proc.runtime.envelope import INNER_FRAME_BYTES, Envelope
+from stream_proc.runtime.inlet import Delivery, Inlet, Peer
+from stream_proc.runtime.launch import Launch
+from stream_proc.runtime.lifeline import Lifeline
+from stream_proc.runtime.monitor import Readings, Snapshot
+from stream_proc.runtime.sockets import Sockets
+from stream_proc.runtime.sources import Source
+from stream_proc.runtime.status import STATUS_EVERY_S, Histogram, Meter, News, Status
+from stream_proc.runtime.wire import Refusal
+from stream_proc.stages.sink import Sink
+
+log = logging.getLogger(__name__)
+
+_CHECKPOINT_EVERY_S = 0.25
+_ACTIVE_S = 2.0
+
+
+class Collector:
+    def __init__(self, launch: Launch, sockets: Sockets, lifeline: Lifeline) -> None:
+        self._launch, self._lifeline, settings = launch, lifeline, launch.settings
+        socket = sockets.bind(zmq.ROUTER, settings, "sink", maxmsgsize=INNER_FRAME_BYTES)
+        self._source = Source(Inlet(socket, shared_memory=False))  # tiles are kept, so they cannot be on loan
+        self._sink = Sink(settings.output.folder, settings, live=launch.serves)
+        self._coordinator = Coordinator(settings, self._sink.service.get("stages", {}))
+        self._meter, self._since_crossing, self._since_last_pulse = Meter(), Histogram(), Histogram()
+        self._compress: Peer | None = None
+        self._latest: Envelope | None = None
+        self._heard = self._checkpoint_due = self._status_due = 0.0
+        self._faults, self._failure = 0, ""
+        self._shown: tuple = ()
+        self._was_ready = False
+        self._complaints: list[str | None] = []
+        # What the stream's envelopes have shown, which must outlive this process.
+        self._reaches: dict[str, int] = dict(self._sink.service.get("reaches", {}))
+        self._sweep: int = self._sink.service.get("sweep", -1)
+
+        self._outside = None
+        if launch.serves:
+            from stream_proc.runtime.outside import Outside
+
+            self._outside = Outside(self._sink, settings, sockets, self._snapshot(), self._published)
+            self._sink.audience = self._outside
+
+    def run(self) -> None:
+        inlet, poller = self._source.inlet, zmq.Poller()
+        for source in (inlet.socket, *self._lifeline.descriptors):
+            poller.register(source, zmq.POLLIN)
+        while not self._lifeline.stopping:
+            self._lifeline.beat()
+            active = time.monotonic() - self._heard < _ACTIVE_S
+            due = min(self._checkpoint_due, self._status_due) if active else self._status_due
+            self._lifeline.listen(dict(poller.poll(max(1000 * (due - time.monotonic()) + 1, 0))))
+            inlet.read()
+            while inlet.queue:
+                self._lifeline.beat()
+                self._receive(inlet.queue[0])
+                inlet.finish()
+            self._keep_house()
+        self._lifeline.beat(patient=True)
+
+    def close(self) -> None:
+        self._sink.service["stages"] = {}  # after a clean stop, the next start is no restart
+        self._sink.close()
+        if self._outside:
+            self._outside.show(self._snapshot())
+            self._outside.close()
+
+    def _receive(self, delivery: Delivery) -> None:
+        if delivery.peer and delivery.kind == b"status":
+            return self._hear(delivery, delivery.peer)
+        batch = self._source.open(delivery)
+        if not (batch and delivery.peer and self._sink.streams and batch[0].stream == self._sink.stream.key):
+            return
+        envelope, started = batch[0], time.perf_counter()
+        branch = Tiles if delivery.peer.name.startswith("dbs") else Reports
+        try:
+            self._add(envelope, branch, batch[1])
+        except Exception as error:
+            self._faults += 1
+            if not self._failure:
+                log.exception("Failed on pulses %d to %d", envelope.first, envelope.stop)
+            self._failure = f"the sink failed at pulse {envelope.first}: {error!r:.200}"
+        pulses = envelope.stop - envelope.first if branch is Reports else 0
+        self._meter.add(pulses, time.perf_counter() - started, envelope.born)
+
+    def _add(self, envelope: Envelope, branch: type[Reports] | type[Tiles], body: Any) -> None:
+        self._latest, self._heard = envelope, time.monotonic()
+        self._lifeline.beat(patient=envelope.closes or not self._launch.serves)
+        self._sweep = max(self._sweep, envelope.sweep)
+        for notice in envelope.notices:
+            self._sink.note(notice)
+        if body is not None:
+            self._reaches[branch.__name__] = envelope.reach
+        self._sink.add(branch(BEGINNING) if body is None else body, envelope.share)
+        if envelope.shed:
+            self._reaches.setdefault(Tiles.__name__, 0)
+            self._sink.add(Tiles(BEGINNING), envelope.but(start=envelope.stop, cause="shed", lost_at="dbs").share)
+
+    def _hear(self, delivery: Delivery, peer: Peer) -> None:
+        try:
+            status = Status.model_validate(delivery.header.get("status"))
+        except ValidationError as error:
+            return self._source.inlet.refuse(delivery.route, Refusal("malformed", f"status: {first_problem(error)}"))
+        self._coordinator.hear(status)
+        if status.stage != "compress":
+            return
+        self._compress, sink, new = peer, self._sink, status.announced
+        if new and not (sink.streams and sink.stream.key == new.key):
+            self._lifeline.beat(patient=True)
+            self._reaches, self._sweep, self._failure, self._latest = {}, -1, "", None
+            self._remember()
+            sink.begin(new.key, new.radar, new.start)
+            if self._launch.serves:
+                log.info("Stream %d has begun: %s", sink.stream.stream, new.key.rpartition("/")[0])
+
+    def _keep_house(self) -> None:
+        now, sink = time.monotonic(), self._sink
+        if now >= self._checkpoint_due:
+            self._checkpoint_due = now + _CHECKPOINT_EVERY_S
+            self._remember()
+            sink.checkpoint(wait=False)
+        if self._compress:
+            self._source.inlet.tell(self._compress, vars(self._news()))
+        record = sink.stream if sink.streams else None
+        urgent = (self._coordinator.ready, record and (record.stream, record.ended, len(record.gaps)))
+        if now >= self._status_due or urgent != self._shown:
+            self._status_due, self._shown = now + STATUS_EVERY_S, urgent
+            self._show(self._snapshot())
+
+    def _remember(self) -> None:
+        self._sink.service = {"stages": self._coordinator.memory, "reaches": dict(self._reaches), "sweep": self._sweep}
+
+    def _news(self) -> News:
+        epoch, lanes = self._coordinator.plan()
+        if not self._sink.streams:
+            return News(epoch=epoch, lanes=lanes)
+        record, saved, (reported, imaged) = self._sink.stream, self._sink.ledger.saved, self._sink.watermarks
+        reach = max(self._reaches.values()) if len(self._reaches) == 2 else None
+        current = len(saved.streams) == len(self._sink.streams)
+        durable = min(saved.reports_until, saved.tiles_until) if current else BEGINNING
+
+        def a_reach_before(pulse: int) -> int:
+            return record.first_pulse if reach is None else max(min(pulse, record.stop) - reach, record.first_pulse)
+
+        return News(
+            epoch=epoch,
+            lanes=lanes,
+            stream=record.key,
+            reach=reach,
+            sweep=self._sweep,
+            reported=reported,
+            owed=min(reported, imaged),
+            resume=a_reach_before(min(reported, imaged)),
+            release=a_reach_before(durable),
+            done=current and saved.streams[-1].ended,
+            objection=self._objection(),
+        )
+
+    def _objection(self) -> str | None:
+        """Why the sender should give up. A live stream outlasts a fault and a full disk; a recording does not."""
+        sink = self._sink
+        if not sink.streams:
+            return None
+        lossless = self._latest is not None and not self._latest.live
+        disk_error = sink.disk_error if lossless else sink.stream.ended and sink.ledger.disk_error
+        if disk_error:
+            return f"results cannot be stored: {disk_error}"
+        return self._coordinator.objection(sink.stream.key) or (self._failure if lossless else "") or None
+
+    def _published(self, anchor: int) -> None:
+        assert self._latest
+        waited_s = max(time.time() - self._latest.born, 0.0)
+        self._since_last_pulse.observe(waited_s)
+        self._since_crossing.observe(waited_s + max(self._latest.stop - anchor, 0) / self._sink.stream.radar.prf_hz)
+
+    def _snapshot(self) -> Snapshot:
+        sink, inlet = self._sink, self._source.inlet
+        own = Status(
+            stage="sink",
+            lane=0,
+            incarnation=self._coordinator.incarnation,
+            queued_batches=len(inlet.queue),
+            queued_bytes=inlet.queued_bytes + sink.maps.queued_bytes,
+            refusals=inlet.refusals,
+            counts={"faults": self._faults},
+            **self._meter.read(None),
+        )
+        self._coordinator.hear(own)
+        ended = bool(sink.streams) and sink.stream.ended
+        readings = Readings(
+            streams=[*sink.streams[:-1], *(record.model_copy(deep=True) for record in sink.streams[-1:])],
+            state="ended" if ended else "running" if time.monotonic() - self._heard < _ACTIVE_S else "waiting",
+            objection=self._coordinator.objection(sink.stream.key) if sink.streams else None,
+            disk_error=sink.disk_error,
+            lines_dropped=sink.ledger.detections.dropped + sink.ledger.tracks.dropped,
+            map_counts=dict(sink.maps.counts),
+            since_crossing=self._since_crossing.model_copy(deep=True),
+            since_last_pulse=self._since_last_pulse.model_copy(deep=True),
+        )
+        return Snapshot.take(self._coordinator, readings)
+
+    def _show(self, snapshot: Snapshot) -> None:
+        if self._outside:
+            self._outside.show(snapshot)
+            self._log_changes(snapshot, self._outside.url)
+        if snapshot.ready and not self._was_ready:
+            self._launch.announce_ready(self._outside.url if self._outside else "")
+        self._was_ready = snapshot.ready
+
+    def _log_changes(self, snapshot: Snapshot, url: str) -> None:
+        if snapshot.ready and not self._was_ready:
+            network = self._launch.settings.network
+            log.info("Ready: pulses to %s, results from %s, page at %s", network.pulses, network.results, url)
+        readings = snapshot.readings
+        record = readings.streams[-1] if readings.streams else None
+        gap = record.gaps[-1] if record and record.gaps else None
+        complaints = [
+            readings.objection and f"The stream is refused: {readings.objection}",
+            readings.disk_error and f"Results cannot be stored: {readings.disk_error}",
+            gap and f"Pulses were lost from pulse {gap.first_pulse} on ({gap.cause})",
+        ]
+        for complaint in complaints:
+            if complaint and complaint not in self._complaints:
+                log.warning(complaint)
+        self._complaints = complaints

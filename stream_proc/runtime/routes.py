@@ -1,0 +1,144 @@
+"""Where a stage's results go: straight on, to both branches, or dealt among the lanes."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from stream_proc.output.merge import END
+from stream_proc.runtime.envelope import Envelope, pack
+from stream_proc.runtime.outlet import Link, Outlet
+from stream_proc.runtime.status import News
+from stream_proc.runtime.wire import Buffer
+
+_LEAST_REACH = 64  # keeps turns longer than their overhead, whatever the detector
+_MOST_TURN_BYTES = 1 << 30
+
+
+class Route:
+    """To the one next stage."""
+
+    def __init__(self, outlet: Outlet) -> None:
+        self.outlet = outlet
+
+    def hear(self, news: News) -> None:
+        pass
+
+    def has_room(self) -> bool:
+        return self.outlet.has_room(self.outlet.links[0])
+
+    def send(self, envelope: Envelope, body: Any) -> None:
+        self._post(self.outlet.links[0], envelope, pack(body))
+
+    def _post(self, link: Link, envelope: Envelope, buffers: list[Buffer]) -> None:
+        self.outlet.send(link, b"batch", vars(envelope), buffers)
+
+
+class Fork(Route):
+    """From `walk` to `mti` and `dbs`. When a live stream falls behind, `dbs` goes without until it has caught up."""
+
+    def __init__(self, outlet: Outlet, shed_after_s: float) -> None:
+        super().__init__(outlet)
+        self._mti, self._dbs = outlet.links
+        self._shed_after_s = shed_after_s
+        self._shedding = False
+        self._live = True
+        self._late_s = 0.0
+        self._held_since: float | None = None
+        self._after_shedding: dict[str, Any] = {}
+
+    def has_room(self) -> bool:
+        if not self.outlet.has_room(self._mti):
+            return False
+        if not self._shedding and not self.outlet.has_room(self._dbs):
+            self._held_since = self._held_since or time.monotonic()
+            if not self._live or self._late_s + time.monotonic() - self._held_since < self._shed_after_s:
+                return False
+            self._shedding = True
+        self._held_since = None
+        return True
+
+    def send(self, envelope: Envelope, body: Any) -> None:
+        self._live, self._late_s = envelope.live, time.time() - envelope.born
+        was_shedding = self._shedding
+        if was_shedding:
+            behind = self._late_s > self._shed_after_s / 2 or not self.outlet.has_room(self._dbs)
+        else:
+            behind = self._late_s > self._shed_after_s
+        self._shedding = behind and envelope.live
+
+        buffers = pack(body)
+        self._post(self._mti, envelope.but(shed=True) if self._shedding else envelope, buffers)
+        if self._shedding:
+            return
+        if envelope.opens:
+            self._after_shedding = {}
+        elif was_shedding:
+            self._after_shedding = {"start": envelope.first, "cause": "shed", "lost_at": "dbs"}
+        self._post(self._dbs, envelope.but(opens=envelope.opens or was_shedding, **self._after_shedding), buffers)
+
+
+@dataclass
+class _Turn:
+    """One lane's part of a run."""
+
+    lane: int
+    start: int
+    own_start: int
+    own_stop: int = END
+    begun: bool = False
+
+
+class Dealer(Route):
+    """From `compress` to the lanes, in turns that overlap by a reach on either side of each boundary."""
+
+    def __init__(self, outlet: Outlet, segment_reaches: float) -> None:
+        super().__init__(outlet)
+        self._segment_reaches = segment_reaches
+        self._news = News(epoch="", lanes=[])
+        self._turns: list[_Turn] = []
+        self._last_lane = -1
+
+    def hear(self, news: News) -> None:
+        if news.epoch != self._news.epoch:
+            self._turns = []
+        self._news = news
+
+    def has_room(self) -> bool:
+        lanes = [turn.lane for turn in self._turns] or [self._next_lane()] if self._news.lanes else []
+        return bool(lanes) and all(self.outlet.has_room(self.outlet.links[lane]) for lane in lanes)
+
+    def send(self, envelope: Envelope, body: Any) -> None:
+        reach = max(self._news.reach or 0, _LEAST_REACH)
+        if envelope.opens:
+            self._turns = []
+            self._deal(envelope.start, envelope.own_start)
+        elif body is not None and self._turn_is_over(envelope, reach):
+            self._turns[0].own_stop = envelope.first + reach
+            self._deal(envelope.first, envelope.first + reach)
+            # A lane slower than the stream must be able to queue its whole turn, or it would hold up the others.
+            turn_bytes = (self._segment_reaches + 2) * reach * body.samples[0].nbytes
+            self.outlet.widen(min(int(turn_bytes), _MOST_TURN_BYTES))
+
+        buffers = pack(body)
+        for turn in list(self._turns):
+            closes = envelope.closes or envelope.stop >= turn.own_stop + reach
+            own = {"own_start": turn.own_start, "own_stop": min(turn.own_stop, envelope.own_stop)}
+            dealt = envelope.but(start=turn.start, opens=not turn.begun, closes=closes, **own)
+            self._post(self.outlet.links[turn.lane], dealt, buffers)
+            turn.begun = True
+            if closes:
+                self._turns.remove(turn)
+
+    def _turn_is_over(self, envelope: Envelope, reach: int) -> bool:
+        news = self._news
+        if len(news.lanes) < 2 or len(self._turns) != 1 or news.stream != envelope.stream or news.reach is None:
+            return False
+        turn = self._turns[0]
+        return envelope.first + reach - max(turn.own_start, turn.start) >= self._segment_reaches * reach
+
+    def _deal(self, start: int, own_start: int) -> None:
+        self._last_lane = self._next_lane()
+        self._turns.append(_Turn(self._last_lane, start, own_start))
+
+    def _next_lane(self) -> int:
+        return next((lane for lane in self._news.lanes if lane > self._last_lane), self._news.lanes[0])

@@ -1,0 +1,213 @@
+"""Where a stage's batches come from: the stage before it or, for `compress`, a front end."""
+
+import time
+from typing import Any
+
+from stream_proc.runtime.envelope import Envelope, unpack
+from stream_proc.runtime.feed import Batch, Feed
+from stream_proc.runtime.inlet import Delivery, Inlet, Peer
+from stream_proc.runtime.status import Announcement, News
+from stream_proc.runtime.wire import PulsesDecoder, PulsesMessage, Refusal
+
+_SILENCE_S = 2.0  # after which a front end has lost its place to any other
+_SETTLE_S = 5.0  # the longest wait for a stream's last results to reach the sink
+_FORGET_S = 30.0
+_REMEMBERED_STREAMS = 64
+
+
+class Source:
+    """Batches from other stages. A run counts only on the link that opened it: any other has missed a part."""
+
+    def __init__(self, inlet: Inlet) -> None:
+        self.inlet = inlet
+        self.announcement: Announcement | None = None
+        self.counts: dict[str, int] = {}
+        self._following: dict[str, Peer] = {}
+        self._lent = False
+
+    @property
+    def drained(self) -> bool:
+        return False
+
+    @property
+    def pending(self) -> bool:
+        return bool(self.inlet.queue)
+
+    def hear(self, news: News) -> None:
+        pass
+
+    def drain(self) -> None:
+        pass
+
+    def take(self) -> tuple[Envelope, Any] | None:
+        """The next batch, which stays valid until `release`."""
+        while self.inlet.queue:
+            if batch := self.open(self.inlet.queue[0]):
+                self._lent = True
+                return batch
+            self.inlet.finish()
+        return None
+
+    def release(self) -> None:
+        if self._lent:
+            self._lent = False
+            self.inlet.finish()
+
+    def open(self, delivery: Delivery) -> tuple[Envelope, Any] | None:
+        peer = delivery.peer
+        try:
+            envelope, body = unpack(delivery.header if peer else {}, delivery.buffers)
+        except Refusal as refusal:
+            self.inlet.refuse(delivery.route, refusal)
+            if peer:
+                self._following.pop(peer.name, None)
+                self.inlet.reset(peer)
+            return None
+        assert peer
+        if envelope.opens:
+            self._following[peer.name] = peer
+        return (envelope, body) if self._following.get(peer.name) is peer else None
+
+
+class Ingress(Source):
+    """Batches from front ends, one stream at a time.
+
+    A sender with a link keeps a backlog. To have it replay, the ingress resets the link, and answers the empty
+    message that opens the next one with the pulse to resume from.
+    """
+
+    def __init__(self, inlet: Inlet) -> None:
+        super().__init__(inlet)
+        self._decoder = PulsesDecoder()
+        self._news = News(epoch="", lanes=[])
+        self._feed: Feed | None = None
+        self._running = False  # the feed has been restarted in this epoch
+        self._sender: Peer | None = None
+        self._bare = True
+        self._resume = 0
+        self._heard = 0.0
+        self._replaced: list[str] = []
+        self._settle_by: float | None = None
+        self._message: PulsesMessage | None = None  # the first in the queue, decoded
+        self._fed = False  # and whether the feed has it
+        self._crowded_since: float | None = None
+        self._draining = False
+        self._bridged_before = 0
+
+    @property
+    def drained(self) -> bool:
+        return self._draining and not (self._running and self.inlet.queue) and self._settled()
+
+    @property
+    def pending(self) -> bool:
+        return True
+
+    def hear(self, news: News) -> None:
+        if news.epoch != self._news.epoch:
+            self._running = False
+            if self._sender:
+                self.inlet.reset(self._sender)
+        self._news = news
+        self._tell_sender()
+        self.inlet.forget_silent(_FORGET_S)
+
+    def drain(self) -> None:
+        self._draining = True
+
+    def release(self) -> None:
+        pass  # a message may be several batches; `take` lets go of it after the last
+
+    def take(self) -> Batch | None:
+        self._crowded_since = (self._crowded_since or time.time()) if self.inlet.crowded else None
+        while True:
+            if self._feed and self._bare and not self._running and self._acknowledged():
+                self._feed.restart(self._news, None)
+                self._running = True
+            if self._feed and self._running and (batch := self._feed.take()):
+                return batch
+            if not self.inlet.queue:
+                return self._feed.interrupt() if self._draining and self._feed and self._running else None
+            delivery = self.inlet.queue[0]
+            try:
+                if not self._fed and not (delivery.peer and delivery.peer.gone):
+                    self._message = self._message or self._decoder.decode(
+                        delivery.kind, delivery.header, delivery.buffers
+                    )
+                    if self._must_replace(delivery, self._message) and self._feed:
+                        if self._running and (batch := self._feed.interrupt()):
+                            return batch
+                        if not self._settled():
+                            return None
+                    if not self._admit(delivery, self._message):
+                        return None
+                    self._fed = True
+                    continue
+            except Refusal as refusal:
+                self.inlet.refuse(delivery.route, refusal)
+                if delivery.peer and refusal.cause == "malformed":
+                    self.inlet.tell(delivery.peer, {"refused": str(refusal)})
+            self._message, self._fed = None, False
+            self.inlet.finish()
+
+    def _must_replace(self, delivery: Delivery, message: PulsesMessage) -> bool:
+        """Whether the message starts another stream. The newest wins, but not over a linked sender at work."""
+        if self._feed is None or message.key == self._feed.announcement.key:
+            return False
+        heard = max(self._heard, self._sender.heard if self._sender else 0.0)
+        over = self._acknowledged() and (self._news.done or self._news.objection or (self._bare and self._feed.ended))
+        if not over and time.monotonic() - heard < _SILENCE_S and (not self._bare or message.key in self._replaced):
+            raise Refusal("unwanted", f"stream {message.header.stream!r} must wait: another front end is sending")
+        return True
+
+    def _admit(self, delivery: Delivery, message: PulsesMessage) -> bool:
+        """Give the message to its stream's feed. False if it must wait for the rest of the service."""
+        if self._feed is None or message.key != self._feed.announcement.key:
+            self._begin(message)
+        assert self._feed
+        self._heard, self._bare = time.monotonic(), delivery.peer is None
+        if not self._acknowledged():
+            return False
+        if delivery.peer and delivery.peer is not self._sender:
+            self._resume = self._feed.restart(self._news, message.header.dropped_before)
+            self._sender, self._running = delivery.peer, True
+            self._tell_sender()
+        elif not self._running:
+            self._feed.restart(self._news, None)
+            self._running = True
+        if self._news.objection or self._news.done:
+            if self._bare:
+                raise Refusal("unwanted", self._news.objection or f"stream {message.header.stream!r} has ended")
+            return True
+        born = delivery.arrived - message.header.age_s
+        if self._bare and self._crowded_since:  # it cannot say how long it has been held up, but its queue shows it
+            born = min(born, self._crowded_since)
+        self._feed.add(message, born)
+        self.counts["navigation_bridged"] = self._bridged_before + self._feed.bridged_pulses
+        return True
+
+    def _begin(self, message: PulsesMessage) -> None:
+        if self._feed:
+            self._replaced = [*self._replaced[-_REMEMBERED_STREAMS:], self._feed.announcement.key]
+            self._bridged_before += self._feed.bridged_pulses
+        if self._sender and not self._news.done:
+            self.inlet.reset(self._sender)
+        self._feed, self._sender, self._running, self._settle_by = Feed(message), None, False, None
+        self.announcement = self._feed.announcement
+
+    def _acknowledged(self) -> bool:
+        """Whether the sink has taken up the feed's stream."""
+        return self._feed is not None and self._news.stream == self._feed.announcement.key
+
+    def _settled(self) -> bool:
+        """Whether everything sent of this stream has come out at the sink, or has had its time."""
+        if self._feed is None or not self._acknowledged() or self._news.done or self._news.objection:
+            return True
+        self._settle_by = self._settle_by or time.monotonic() + _SETTLE_S
+        arrived = not self._feed.ended and max(self._news.owed, self._feed.announcement.start) >= self._feed.sent_until
+        return arrived or time.monotonic() > self._settle_by
+
+    def _tell_sender(self) -> None:
+        if self._sender and self._acknowledged():
+            news = self._news
+            progress = {"resume": self._resume, "release": news.release, "done": news.done, "refused": news.objection}
+            self.inlet.tell(self._sender, progress)

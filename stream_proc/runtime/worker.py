@@ -1,0 +1,141 @@
+"""The one loop that runs `compress`, `walk`, `dbs`, `mti` and `locate`: source, stage, route."""
+
+import secrets
+import time
+from collections.abc import Callable
+from importlib import import_module
+
+import zmq
+
+from stream_proc.runtime.envelope import INNER_FRAME_BYTES
+from stream_proc.runtime.inlet import Inlet
+from stream_proc.runtime.lifeline import Lifeline
+from stream_proc.runtime.outlet import Outlet
+from stream_proc.runtime.routes import Dealer, Fork, Route
+from stream_proc.runtime.runner import Runner
+from stream_proc.runtime.sockets import Sockets, lane_address
+from stream_proc.runtime.sources import Ingress, Source
+from stream_proc.runtime.status import STATUS_EVERY_S, Meter, News, Status
+from stream_proc.runtime.wire import MAX_FRAME_BYTES
+from stream_proc.settings import Settings
+from stream_proc.stages.base import Context, Stage
+
+_INGRESS_QUEUE_BYTES = 64 << 20
+_INGRESS_UNREAD_MESSAGES = 8  # a sender; ZeroMQ can bound only their number
+
+
+class Worker:
+    def __init__(self, name: str, lane: int, settings: Settings, sockets: Sockets, lifeline: Lifeline) -> None:
+        self._name, self._lane, self._lifeline = name, lane, lifeline
+        self._source = _source(name, lane, settings, sockets)  # first, so that a taken port is reported at once
+        build: Callable[[Context], Stage] = getattr(import_module(f"stream_proc.stages.{name}"), name.capitalize())
+        self._route = _route(name, lane, settings, sockets)
+        self._runner = Runner(name, build, settings, self._route.outlet.allocate)
+        self._to_sink = Outlet(sockets, [settings.network.sink], f"status {name} {lane}")
+        self._meter = Meter()
+        self._incarnation = secrets.token_hex(8)
+        self._news: dict | None = None
+        self._status_due = 0.0
+        self._reported: tuple = ()
+
+        self._poller = zmq.Poller()
+        for link in (*self._route.outlet.links, *self._to_sink.links):
+            self._poller.register(link.socket, zmq.POLLIN)
+        for descriptor in lifeline.descriptors:
+            self._poller.register(descriptor, zmq.POLLIN)
+
+    def run(self) -> None:
+        worked = False
+        while not (self._lifeline.stopping or self._source.drained):
+            self._lifeline.beat()
+            self._communicate(wait=not worked)
+            worked = self._work()
+            self._report()
+
+    def close(self) -> None:
+        self._route.outlet.close()
+
+    def _communicate(self, wait: bool) -> None:
+        inlet, lifeline = self._source.inlet, self._lifeline
+        self._poller.register(inlet.socket, 0 if inlet.full or lifeline.draining else zmq.POLLIN)
+        due = min(self._route.outlet.next_due, self._to_sink.next_due, self._status_due)
+        readable = dict(self._poller.poll(max(1000 * (due - time.monotonic()) + 1, 0) if wait else 0))
+        lifeline.listen(readable)
+        if inlet.socket in readable:
+            inlet.read()
+        if lifeline.draining:
+            self._source.drain()
+        self._route.outlet.tend(readable)
+        self._to_sink.tend(readable)
+        if (news := self._to_sink.links[0].news) is not self._news and news:
+            self._news, heard = news, News.model_validate(news)
+            self._source.hear(heard)
+            self._route.hear(heard)
+
+    def _work(self) -> bool:
+        """Process a batch if there is one and it has somewhere to go. True if there may be more."""
+        if not (self._source.pending and self._route.has_room() and (batch := self._source.take())):
+            return False
+        envelope, started = batch[0], time.perf_counter()
+        self._lifeline.beat(patient=envelope.opens)
+        for result in self._runner.process(*batch):
+            self._route.send(*result)
+        self._source.release()
+        self._meter.add(envelope.stop - envelope.first, time.perf_counter() - started, envelope.born)
+        return self._source.pending
+
+    def _report(self) -> None:
+        """Tell the sink how things stand: every second, and at once if it has to act."""
+        runner, source, outlet, link = self._runner, self._source, self._route.outlet, self._to_sink.links[0]
+        urgent = (link.open and link.token, outlet.tokens, source.announcement, runner.objection)
+        if urgent == self._reported and time.monotonic() < self._status_due:
+            return
+        self._status_due = time.monotonic() + STATUS_EVERY_S
+        self._reported = urgent
+        runner.take_readings()
+        status = Status(
+            stage=self._name,
+            lane=self._lane,
+            incarnation=self._incarnation,
+            links=outlet.tokens,
+            sharing=outlet.sharing,
+            queued_batches=len(source.inlet.queue),
+            queued_bytes=source.inlet.queued_bytes,
+            refusals=source.inlet.refusals,
+            counts=runner.counts | source.counts,
+            levels=runner.levels,
+            announced=source.announcement,
+            stream=runner.stream,
+            objection=runner.objection,
+            **self._meter.read(source.inlet.queue[0].arrived if source.inlet.queue else None),
+        )
+        if self._to_sink.has_room(link):
+            self._to_sink.send(link, b"status", {"status": status.model_dump(mode="json")})
+
+
+def _source(name: str, lane: int, settings: Settings, sockets: Sockets) -> Source:
+    network = settings.network
+    if name == "compress":
+        limits = {"maxmsgsize": MAX_FRAME_BYTES, "rcvhwm": _INGRESS_UNREAD_MESSAGES}
+        socket = sockets.bind(zmq.ROUTER, settings, "pulses", **limits)
+        return Ingress(Inlet(socket, network.shared_memory, _INGRESS_QUEUE_BYTES))
+    socket = sockets.bind(zmq.ROUTER, settings, name, lane, maxmsgsize=INNER_FRAME_BYTES)
+    return Source(Inlet(socket, network.shared_memory))
+
+
+def _route(name: str, lane: int, settings: Settings, sockets: Sockets) -> Route:
+    network = settings.network
+
+    def outlet(addresses: list[str], pooled: bool = False) -> Outlet:
+        return Outlet(sockets, addresses, f"{name} {lane}", pooled, network.shared_memory)
+
+    match name:
+        case "compress":
+            lanes = [lane_address(network.walk, each) for each in range(settings.replicas.count)]
+            return Dealer(outlet(lanes, pooled=True), settings.replicas.segment_reaches)
+        case "walk":
+            branches = [lane_address(network.mti, lane), lane_address(network.dbs, lane)]
+            return Fork(outlet(branches, pooled=True), settings.faults.shed_after_s)
+        case "mti":
+            return Route(outlet([lane_address(network.locate, lane)]))
+    return Route(outlet([network.sink]))
