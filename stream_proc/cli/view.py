@@ -1,14 +1,12 @@
 """`stream-proc view`."""
 
-import contextlib
-import signal
-import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from stream_proc.cli.options import Config, Overrides
+from stream_proc.cli.options import Config, Overrides, settings_from
+from stream_proc.cli.signals import stop_requested
 
 
 def view(
@@ -20,19 +18,17 @@ def view(
 ) -> None:
     """Open a finished run in the browser's page, with a time slider."""
     from stream_proc.runtime.keys import http_token
-    from stream_proc.settings.load import load_settings
+    from stream_proc.runtime.sockets import listening_interface
     from stream_proc.web.archive import Archive
     from stream_proc.web.server import Server
     from stream_proc.web.truth import Truth
 
-    settings = load_settings(config, overrides or [])
+    settings = settings_from(config, overrides)
     archive = Archive(folder)
     if truth:
         archive.truth = Truth.from_file(truth)
-    host, token = settings.network.bind_host or settings.network.http_host, http_token(settings.access)
-    server = Server(host, port, folder, archive, lambda: archive.summary, token=token)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with server, contextlib.suppress(KeyboardInterrupt):
-        print(f"{server.link}  (Ctrl-C to stop)", flush=True)
-        while True:
-            time.sleep(3600)
+    host = listening_interface(settings.network.http_host, "network.http_host", settings)
+    with Server(host, port, folder, archive, lambda: archive.summary, token=http_token(settings.access)) as server:
+        stop = stop_requested()
+        print(f"{server.link}  (Ctrl-C stops it)", flush=True)
+        stop.wait()

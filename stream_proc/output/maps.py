@@ -165,8 +165,11 @@ class _StreamMaps:
         if self._open and (tile.sweep, tile.pixel_m) != (self._open.sweep, self._open.mosaic.pixel_m):
             self._close_sheet(tile.pulse)
         if self._open is None:
-            self._open = Sheet(tile.sweep, tile.pulse, tile.pulse, Mosaic(tile.pixel_m, not self._radar.scanning))
-            self.sheets = (*self.sheets[-1:], self._open)
+            mosaic = Mosaic(tile.pixel_m, averaged=not self._radar.scanning)
+            self._open = Sheet(tile.sweep, tile.pulse, tile.pulse, mosaic)
+            retired, self.sheets = self.sheets[:-1], (*self.sheets[-1:], self._open)
+            if retired:
+                mosaic.take_over(retired[0].mosaic)
         self._open.last_pulse = max(self._open.last_pulse, tile.pulse)
         if not self._open.mosaic.paint(tile):
             self._counts["tiles_oversize"] += 1

@@ -65,8 +65,13 @@ class Mosaic:
         self.blocks: dict[Index, Power] = {}
         self.box = Box(0, 0, 0, 0)
         self.version = 0
+        self._spare: list[Power] = []
         self._painted_at: dict[Index, int] = {}
         self._looks: dict[Index, Power] | None = {} if averaged else None
+
+    def take_over(self, old: "Mosaic") -> None:
+        """Empty a map that is no longer wanted, and reuse its memory: fresh pages cost more than the painting."""
+        self._spare, old.blocks = list(old.blocks.values()), {}
 
     def paint(self, tile: Tile) -> bool:
         """Add a tile, or return False if it would take the map past the size limits."""
@@ -90,7 +95,8 @@ class Mosaic:
         if block is None:
             if not (power > 0).any():
                 return
-            block = np.zeros((BLOCK, BLOCK), np.float32)
+            block = self._spare.pop() if self._spare else np.empty((BLOCK, BLOCK), np.float32)
+            block.fill(0)
         if self._looks is None:
             np.fmax(block[where], power, out=block[where])  # abutting tiles: whichever one is not NaN
         else:
@@ -139,7 +145,8 @@ def _bin(power: Power, step: int) -> Power:
 
 
 def _quantise(power: Power, black_db: float, db_per_level: float) -> Levels:
-    level = np.log10(np.maximum(power, np.float32(1e-37)))
+    with np.errstate(divide="ignore"):
+        level = np.log10(power)
     level *= np.float32(10 / db_per_level)
     level += np.float32(0.5 - black_db / db_per_level)
     return level.clip(1, 255, out=level).astype(np.uint8) * (power > 0)

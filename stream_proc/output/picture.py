@@ -101,7 +101,7 @@ class Picture:
 def contrast_db(mosaic: Mosaic) -> tuple[float, float]:
     """Black and white: wide enough for tarmac and buildings, and never so narrow that speckle looks like ground."""
     dark, median, bright = np.percentile(mosaic.sample_db(), [3, 50, 99.7])
-    return float(np.clip(dark, median - 25, median - 12)), float(np.clip(bright, median + 14, median + 30))
+    return float(np.clip(dark, median - 25, median - 12)), float(np.clip(bright, median + 18, median + 30))
 
 
 def round_length_m(most_m: float) -> float:

@@ -140,8 +140,9 @@ export class MapView {
     if (isShown("beam")) platform.drawBeam(context, viewport);
     platform.drawAircraft(context, viewport, 1.2);
     if (isShown("truth")) drawTruth(context, viewport, scene);
+    if (isShown("detections")) drawDetections(context, viewport, scene, false);
     if (isShown("tracks")) drawTracks(context, viewport, scene);
-    if (isShown("detections")) drawDetections(context, viewport, scene);
+    if (isShown("detections")) drawDetections(context, viewport, scene, true);
     drawSelection(context, viewport, scene);
     drawOverview(scene, platform, this.#groundPoints(), viewport);
     clearTimeout(this.#animation);

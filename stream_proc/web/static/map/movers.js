@@ -9,7 +9,8 @@ const TURN = 2 * Math.PI;
 const ELLIPSE_SIGMAS = Math.sqrt(-2 * Math.log(0.05)); // holds 95% of a two-dimensional Gaussian
 const LEADER_S = 5;
 const FRESH_S = 4;
-const LABEL_CELL_PX = [40, 22];
+const LABEL_PX = [30, 12];
+const LABELLED_WITHIN_M_PER_PX = 20;
 
 export const placeOf = (viewport, { east_m, north_m }) => viewport.toScreen(east_m, north_m);
 
@@ -28,19 +29,19 @@ export function errorEllipseM({ range_m, range_sigma_m, bearing_sigma_deg, anten
   return [(range_sigma_m * range_m) / groundM, groundM * radians(bearing_sigma_deg)].map((m) => m * ELLIPSE_SIGMAS);
 }
 
-export function drawDetections(context, viewport, scene) {
+/** Draws either the fresh detections or the fading older ones, so that tracks can go between the two. */
+export function drawDetections(context, viewport, scene, fresh) {
   for (const detection of scene.detections) {
     const [x, y] = placeOf(viewport, detection);
-    if (!viewport.holds([x, y], -200)) continue;
     const ageS = scene.timeS - detection.time_s;
+    if (fresh !== ageS < FRESH_S || !viewport.holds([x, y], -200)) continue;
     const colour = speedColour(detection.radial_speed_mps);
-    const fresh = ageS < FRESH_S;
-    context.globalAlpha = fresh ? 1 : clamp(0.8 * (1 - ageS / DETECTIONS_S), 0, 1);
-    if (fresh || viewport.metresPerPx < 2) drawEllipse(context, viewport, detection, colour);
+    context.globalAlpha = fresh ? 1 : clamp(1.1 - ageS / DETECTIONS_S, 0, 1);
+    if (fresh || viewport.metresPerPx < 3) drawEllipse(context, viewport, detection, colour);
     context.beginPath();
-    context.arc(x, y, fresh ? 3 : 2, 0, TURN);
+    context.arc(x, y, fresh ? 3.2 : 2, 0, TURN);
     Object.assign(context, { fillStyle: colour, strokeStyle: INK.shadow, lineWidth: 1.6 });
-    context.stroke();
+    if (fresh) context.stroke();
     context.fill();
   }
   context.globalAlpha = 1;
@@ -55,29 +56,39 @@ function drawEllipse(context, viewport, detection, colour) {
 }
 
 export function drawTracks(context, viewport, scene) {
-  const labelled = new Set();
+  const labels = [];
   for (const [id, trail] of scene.tracks) {
     const head = trail.at(-1);
     const selected = id === scene.selection?.trackId;
     const colour = selected ? INK.selected : INK.track;
     const strength = { confirmed: 1, coasting: 0.7 }[head.status] ?? 0.3;
-    context.globalAlpha = strength * (selected ? 1 : 0.65);
+    context.globalAlpha = strength * (selected ? 1 : 0.85);
     tracePath(context, trail.map((update) => placeOf(viewport, update)));
-    strokeEdged(context, colour, selected ? 2 : 1.2);
+    strokeEdged(context, colour, selected ? 2 : 1.4);
 
     context.globalAlpha = strength;
     const [x, y] = placeOf(viewport, head);
     drawHeading(context, x, y, head, clamp((head.speed_mps * LEADER_S) / viewport.metresPerPx, 15, 90), colour);
-    const cell = `${Math.floor(x / LABEL_CELL_PX[0])} ${Math.floor(y / LABEL_CELL_PX[1])}`;
-    if (selected || (head.status !== "ended" && !labelled.has(cell))) {
-      labelled.add(cell);
-      const labelY = y + (Math.cos(radians(head.heading_deg)) > 0 ? 16 : -8); // behind the arrow
-      Object.assign(context, { strokeStyle: INK.shadow, lineWidth: 3, fillStyle: colour });
-      context.strokeText(`T${id}`, x + 7, labelY);
-      context.fillText(`T${id}`, x + 7, labelY);
-    }
+    if (selected) labels.unshift([`T${id}`, x, y, colour]);
+    else if (head.status !== "ended" && viewport.metresPerPx < LABELLED_WITHIN_M_PER_PX) labels.push([`T${id}`, x, y, colour]);
   }
   context.globalAlpha = 1;
+  drawLabels(context, labels.filter(([, x, y]) => viewport.holds([x, y])));
+}
+
+/** Each label goes to the right of its point, or to the left, or is left out if both places are taken. */
+function drawLabels(context, labels) {
+  const [width, height] = LABEL_PX;
+  const taken = [];
+  for (const [text, x, y, colour] of labels) {
+    const isFree = (left) => taken.every(([atX, atY]) => Math.abs(atX - left) > width || Math.abs(atY - y) > height);
+    const left = [x + 13, x - 13 - context.measureText(text).width].find(isFree);
+    if (left === undefined) continue;
+    taken.push([left, y]);
+    Object.assign(context, { strokeStyle: INK.shadow, lineWidth: 3, fillStyle: colour });
+    context.strokeText(text, left, y + 4);
+    context.fillText(text, left, y + 4);
+  }
 }
 
 /** An arrow along the heading. Its head is hollow while the track is only a prediction. */

@@ -5,6 +5,8 @@ import { byId, freshContext } from "../dom.js";
 import { distance } from "../numbers.js";
 import { Viewport } from "./viewport.js";
 
+const CAPTION_PX = 18;
+
 /** `ground` is the corners of what has been mapped, and `main` the big map's viewport. */
 export function drawOverview(scene, platform, ground, main) {
   const canvas = byId("overview");
@@ -12,9 +14,10 @@ export function drawOverview(scene, platform, ground, main) {
   canvas.hidden = !pose;
   if (!pose) return;
   const { context, width, height } = freshContext(canvas);
-  const viewport = Object.assign(new Viewport(), { width, height });
+  const captioned = width > 120;
+  const viewport = Object.assign(new Viewport(), { width, height: captioned ? height - CAPTION_PX : height });
   const flown = scene.path.map((point) => point.slice(1));
-  Object.assign(viewport, viewport.framing([pose.antenna_m, ...flown, ...ground], 0.74));
+  Object.assign(viewport, viewport.framing([pose.antenna_m, ...flown, ...ground], 0.8));
 
   const [[left, top], [right, bottom]] = [main.toGround(0, 0), main.toGround(main.width, main.height)].map((corner) =>
     viewport.toScreen(...corner),
@@ -27,9 +30,9 @@ export function drawOverview(scene, platform, ground, main) {
     context.fillRect(...viewport.toScreen(trail.at(-1).east_m, trail.at(-1).north_m), 1.2, 1.2);
   }
   platform.drawBeam(context, viewport, 4);
-  platform.drawAircraft(context, viewport, width > 120 ? 0.8 : 0.6);
+  platform.drawAircraft(context, viewport, captioned ? 0.8 : 0.6);
 
-  if (width > 120) {
+  if (captioned) {
     const [eastM, northM, upM] = pose.antenna_m;
     context.fillStyle = INK.quiet;
     const awayM = Math.hypot(eastM - main.eastM, northM - main.northM);

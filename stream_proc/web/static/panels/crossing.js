@@ -70,7 +70,7 @@ function factsOf(found) {
     Time: `${fixed(found.time_s, 2)} s`,
     Range: `${fixed(found.range_m, 1)} ± ${fixed(found.range_sigma_m, 1)} m`,
     Bearing: `${fixed(found.bearing_deg, 2)} ± ${fixed(found.bearing_sigma_deg, 2)}°`,
-    Radial: `${signed(found.radial_speed_mps, 1)} ± ${fixed(found.speed_sigma_mps, 1)} m/s`,
+    Radial: `${signed(found.radial_speed_mps, 2)} ± ${fixed(found.speed_sigma_mps, 2)} m/s`,
     ...(found.velocity_mps && { "E, N": `${signed(eastMps, 1)}, ${signed(northMps, 1)} m/s` }),
     SNR: `${fixed(found.snr_db, 1)} dB`,
     Lat: latitude(found.latitude_deg),

@@ -1,0 +1,207 @@
+"""The page, in a real browser. What is asserted is what a person would see: text, and the canvases' pixels."""
+
+import json
+import re
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from stream_proc.radar.frames import to_geodetic
+from tests.web.support import PIXEL_M, RADAR, Sink, detection, glimpse, sweep_tiles, track, wait_for
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+WHITE, TRACK_GREEN, TRUTH_PINK = (255, 255, 255), (110, 231, 168), (255, 122, 224)
+MOVERS = [
+    detection(500, -300, 100, radial_speed_mps=-25, snr_db=30, bearing_sigma_deg=0.2),
+    detection(1500, 300, -100, radial_speed_mps=25, snr_db=18, method="<img src=x onerror=boom()>"),
+]
+TRUTH = json.dumps({"vehicles": [{"id": "car", "time_s": [0, 10], "east_m": [-200, -200], "north_m": [-200, 300]}]})
+
+_IMPORT = "const { map, scene } = await import('./static/main.js');"
+_PIXELS = f"""async ([id, east, north, reach]) => {{
+  {_IMPORT}
+  const [x, y] = map.viewport.toScreen(east, north).map((css) => Math.round(css * devicePixelRatio));
+  const side = 2 * reach + 1;
+  return [...document.getElementById(id).getContext('2d').getImageData(x - reach, y - reach, side, side).data];
+}}"""
+
+
+def read(page, expression):
+    return page.evaluate(f"async () => {{ {_IMPORT} return {expression}; }}")
+
+
+def shows(page, canvas, east_m, north_m, colour, reach_px=0):
+    """Whether a canvas has nearly this colour near a ground point."""
+    data = page.evaluate(_PIXELS, [canvas, east_m, north_m, reach_px])
+    pixels = (data[start : start + 4] for start in range(0, len(data), 4))
+    return any(alpha > 90 and max(abs(a - b) for a, b in zip(rgb, colour, strict=True)) < 45 for *rgb, alpha in pixels)
+
+
+def is_inked(page, canvas, east_m, north_m, reach_px=0):
+    return any(page.evaluate(_PIXELS, [canvas, east_m, north_m, reach_px])[3::4])
+
+
+def on_screen(page, east_m, north_m):
+    x, y = read(page, f"map.viewport.toScreen({east_m}, {north_m})")
+    corner = page.locator("#marks").bounding_box()
+    return corner["x"] + x, corner["y"] + y
+
+
+def column(page, number):
+    return page.locator(f"#table td:nth-child({number})")
+
+
+def visit_late(page, sink):
+    sink.begin()
+    tracks = [track(7, 500, 100, -300), track(7, 1500, 100, -200, detection_id=MOVERS[1]["id"])]
+    sink.feed(sweep_tiles(0), MOVERS, tracks, glimpse(1800, bearing_deg=2))
+    page.goto(sink.server.link)
+    wait_for(lambda: shows(page, "ground", 100, 50, WHITE))
+
+
+def test_a_late_visitor_sees_the_whole_picture(page, sink):
+    load = {"ready": True, "busy": 0.93, "lag_s": 0.25, "pulses_lost": 12, "restarts": 1}
+    sink.status = {"stages": {"mti": load, "dbs": {"ready": False}}, "notices": ["<b>clutter</b> fills the PRF"]}
+    visit_late(page, sink)
+    assert not shows(page, "ground", 100, -50, WHITE) and not shows(page, "ground", -100, 50, WHITE)
+    wait_for(lambda: shows(page, "marks", -300, 100, (40, 125, 255)))
+    assert shows(page, "marks", 300, -100, (255, 95, 35))
+    assert shows(page, "marks", 100, -250, TRACK_GREEN, 1), "the trail"
+    assert shows(page, "marks", 100, -150, TRACK_GREEN, 1), "the heading"
+    end_m = 2.448 * 14_103 * 0.2 * 3.1416 / 180  # of the 95% ellipse, across the line of sight
+    assert [is_inked(page, "marks", -300 - share * end_m, 97, 3) for share in (1, 1.1)] == [True, False]
+    assert [is_inked(page, "marks", east_m, 300) for east_m in (140, 110)] == [True, False], "the beam's edge, at 0.5°"
+    expect(page.locator("#stages li")).to_have_text(
+        ["mti93% busylag 250 ms12 lost, restarted 1×", re.compile("dbsnot ready")]  # noqa: RUF001
+    )
+    expect(page.locator("#notices")).to_contain_text("<b>clutter</b> fills the PRF")
+    expect(page.locator("#doppler-note")).to_contain_text("dB over noise")
+
+    page.mouse.move(*on_screen(page, 400, 250))  # east of the antimeridian
+    expect(page.locator("#cursor")).to_contain_text("east 400 m, north 250 m")
+    south_deg, west_deg = map(float, re.findall(r"([\d.]+)° [SW]", page.inner_text("#cursor")))
+    assert (-south_deg, -west_deg) == pytest.approx(to_geodetic(RADAR.origin, 400, 250, 0)[:2], abs=2e-5)
+    length_m = float(page.inner_text("#scale-text").removesuffix(" m"))
+    bar_px = on_screen(page, length_m, 0)[0] - on_screen(page, 0, 0)[0]
+    assert page.locator("#scale-bar").bounding_box()["width"] == pytest.approx(bar_px, abs=1)
+
+    page.locator("#brightness").fill("15")
+    wait_for(lambda: shows(page, "ground", -100, 50, WHITE))
+    assert page.is_disabled("#show-truth")
+    sink.ask("/api/truth", {"Content-Type": "application/json"}, TRUTH)
+    page.check("#show-truth")
+    wait_for(lambda: shows(page, "marks", -200, -160, TRUTH_PINK, 1))
+    assert not is_inked(page, "marks", -200, -60), "where the vehicle has not been yet"
+
+
+def test_the_table_and_the_map_are_linked_by_mouse_and_keyboard(page, sink):
+    visit_late(page, sink)
+    expect(column(page, 5)).to_have_text(["18.0", "30.0"])
+    page.get_by_role("button", name="SNR").click()
+    expect(column(page, 5)).to_have_text(["30.0", "18.0"])
+
+    page.mouse.click(*on_screen(page, 300, -100))
+    expect(page.locator("tr[aria-current=true]")).to_contain_text("18.0")
+    expect(page.locator("#facts")).to_contain_text(MOVERS[1]["method"])
+
+    page.get_by_role("button", name="SNR").focus()
+    for key in ("Tab", "ArrowUp"):
+        page.keyboard.press(key)
+    expect(page.locator("#crossing-note")).to_have_text(f"detection {MOVERS[0]['id']}")
+    wait_for(lambda: shows(page, "marks", -300, 100, WHITE, 13))
+
+    page.focus("#marks")
+    for key in ["+"] * 4 + ["ArrowRight", "Escape"]:
+        page.keyboard.press(key)
+    assert read(page, "[map.viewport.eastM > 0, map.viewport.metresPerPx < 0.3, scene.selection]") == [True, True, None]
+    assert read(page, "map.ground.pixelM") == PIXEL_M
+
+    page.click("#list-tracks")
+    page.get_by_role("cell", name="T7").click()
+    expect(page.locator("#crossing-note")).to_have_text(f"T7, detection {MOVERS[1]['id']}")
+    assert read(page, "[map.viewport.eastM, map.viewport.northM]") == [100, -200]
+
+    page.focus("#marks")
+    page.keyboard.press("a")
+    wait_for(lambda: shows(page, "marks", 0, -14_000, (223, 231, 240), 1))
+
+
+def test_it_follows_a_stream_from_waiting_to_a_restarted_server(page, tmp_path):
+    state = page.locator("#state")
+    with Sink(tmp_path, token="secret") as sink:
+        page.goto(sink.server.url)
+        page.get_by_label("Token").fill("secret")
+        page.keyboard.press("Enter")
+        expect(state).to_have_text("Waiting")
+        assert "secret" not in page.url
+
+        sink.begin()
+        sink.feed(sweep_tiles(0), glimpse=glimpse(1900))
+        expect(state).to_have_text("Live")
+        wait_for(lambda: shows(page, "ground", 100, 50, WHITE))
+        next_sweep = sweep_tiles(1, bright_m=(-400, 0))
+        sink.feed(next_sweep[:2])
+        wait_for(lambda: shows(page, "ground", -400, 0, WHITE))
+        assert shows(page, "ground", 100, 50, WHITE), "the old sweep stays until the beam gets there"
+        sink.feed(next_sweep[2:])
+        wait_for(lambda: not shows(page, "ground", 100, 50, WHITE))
+        expect(state).to_have_text("Stale")
+    expect(state).to_have_text("Disconnected")
+
+    with Sink(tmp_path, port=sink.server.port, token="secret") as sink:
+        sink.begin()
+        sink.feed(detections=MOVERS[:1])
+        expect(column(page, 5)).to_have_text(["30.0"])
+        wait_for(lambda: not is_inked(page, "ground", -300, 100))
+
+
+def test_what_it_keeps_does_not_grow_with_the_stream(page, sink):
+    sink.begin()
+    page.goto(sink.server.link)
+    kept = []
+    for minute in range(4):
+        pulses = range(60_000 * minute, 60_000 * (minute + 1), 250)
+        tracks = [track(pulse // 5000, pulse) for pulse in pulses]
+        sink.feed(sweep_tiles(30 * minute + 29), [MOVERS[0] | {"pulse": p, "time_s": p / 1000} for p in pulses], tracks)
+        expect(column(page, 1).first).to_have_text(f"{pulses[-1] / 1000:.2f}")
+        kept.append(read(page, "[JSON.stringify([scene, [...scene.tracks]]).length, document.all.length]"))
+    assert kept[3] == pytest.approx(kept[1], rel=0.03)
+
+
+def test_it_fits_a_phone(page, sink):
+    page.set_viewport_size({"width": 360, "height": 700})
+    sink.status = {"stages": {name: {"ready": True, "busy": 0, "lag_s": 0} for name in "abcdef"}}
+    visit_late(page, sink)
+    expect(page.locator("#stages li")).to_have_count(6)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    for part in ("#marks", "#doppler", "#table"):
+        assert page.locator(part).bounding_box()["width"] > 340
+
+
+def test_view_opens_a_finished_run_with_a_time_slider(page, tmp_path):
+    with Sink(tmp_path) as sink:
+        sink.begin()
+        sink.feed(sweep_tiles(0), MOVERS)
+        sink.feed(sweep_tiles(1, bright_m=(-400, 0)), [detection(3000, snr_db=40)])
+    (tmp_path / "run.truth.jsonl").write_text(TRUTH + "\n")
+    command = [sys.executable, "-m", "stream_proc", "view", tmp_path, "--truth", tmp_path / "run.truth.jsonl"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as view:
+        try:
+            page.goto(view.stdout.readline().split()[0])
+            expect(page.locator("#state")).to_have_text("Recorded")
+            expect(column(page, 5)).to_have_text(["40.0", "18.0", "30.0"])
+            wait_for(lambda: shows(page, "ground", -400, 0, WHITE))
+            page.check("#show-truth")
+            wait_for(lambda: shows(page, "marks", -200, -160, TRUTH_PINK, 1))
+
+            page.get_by_role("slider", name="Time").fill("1")
+            expect(column(page, 5)).to_have_text(["30.0"])
+            wait_for(lambda: shows(page, "ground", 100, 50, WHITE) and not shows(page, "ground", -400, 0, WHITE))
+            page.click("#play")
+            expect(column(page, 5)).to_contain_text(["18.0", "30.0"])
+        finally:
+            view.send_signal(signal.SIGTERM)
+    assert view.returncode == 0
