@@ -79,6 +79,7 @@ class Cutout:
     step_pulses: int
     samples: Samples
     navigation: Navigation
+    point_m: Floats  # the ground at the coarse crossing
     range_m: Floats
     reference_m: Floats
     speed_mps: float  # the radial speed that the reference assumes

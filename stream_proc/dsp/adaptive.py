@@ -15,7 +15,7 @@ _ROUNDS = 3
 @step
 def _accumulate(snapshots: Samples, weights: Power, covariance: Matrices) -> None:
     channels, count = snapshots.shape
-    total, trace = max(weights.sum(), 1e-30), 0.0
+    total, trace = max(np.sum(weights), 1e-30), 0.0
     for i in range(channels):
         for j in range(i + 1):
             left, right = snapshots[i], snapshots[j]
@@ -32,16 +32,16 @@ def _accumulate(snapshots: Samples, weights: Power, covariance: Matrices) -> Non
 
 
 @step
-def _distances(snapshots: Samples, covariance: Matrices, white: Samples, distances: Power) -> None:
+def _distances(snapshots: Samples, covariance: Matrices, factor: Matrices, white: Samples, distances: Power) -> None:
     """x^H C^-1 x for each snapshot, by whitening with the Cholesky factor."""
     channels, count = snapshots.shape
-    factor = covariance.copy()
     distances[:] = 0
     for i in range(channels):
         row, source = white[i], snapshots[i]
         for k in range(count):
             row[k] = source[k]
         for j in range(i + 1):
+            factor[i, j] = covariance[i, j]
             for m in range(j):
                 factor[i, j] -= factor[i, m] * factor[j, m].conjugate()
             if j < i:
@@ -65,13 +65,14 @@ def robust_covariance(snapshots: Samples) -> Matrices:
     """
     groups, channels, count = snapshots.shape
     covariances = np.empty((groups, channels, channels), np.complex128)
+    factor = np.empty((channels, channels), np.complex128)
     white, weights = np.empty((channels, count), np.complex64), np.empty(count, np.float32)
     limit = np.float32(channels + 4 * np.sqrt(channels) + 2)  # passed by about 1 in 1000 of pure clutter
     for group in range(groups):
         weights[:] = 1
         _accumulate(snapshots[group], weights, covariances[group])
         for _ in range(_ROUNDS):
-            _distances(snapshots[group], covariances[group], white, weights)
+            _distances(snapshots[group], covariances[group], factor, white, weights)
             for k in range(count):
                 weights[k] = np.float32(weights[k] < limit)
             _accumulate(snapshots[group], weights, covariances[group])

@@ -96,6 +96,27 @@ def _is_peak(maps: Power, slots: Integers, shifts: Integers, bin_: int, cell: in
     return True
 
 
+@step
+def _sum_and_screen(maps: Power, slots: Integers, shifts: Integers, bin_: int, limits: Power, total: Power) -> bool:
+    """Sum one bin over the run into `total`, and say whether any cell passes its limit. Few bins do."""
+    _, bins, cells = maps.shape
+    low, high = 0, cells
+    for i in range(1, len(slots) - 1):
+        low, high = max(low, -shifts[1, i]), min(high, cells - shifts[1, i])
+    inside = total[low:]
+    total[:] = 0
+    for i in range(1, len(slots) - 1):
+        row = maps[slots[i], (bin_ + shifts[0, i]) % bins, low + shifts[1, i] :]
+        for k in range(high - low):
+            inside[k] += row[k]
+    passed = np.int32(0)
+    for block in range(len(limits)):
+        values, limit = total[block * BLOCK :], limits[block]
+        for k in range(BLOCK):
+            passed |= np.int32(values[k] > limit)
+    return passed > 0
+
+
 @kernel("f8[:, ::1](f4[:, :, ::1], i8[::1], i8[:, ::1], f4[:, ::1], b1)")
 def exceedances(maps: Power, slots: Integers, shifts: Integers, thresholds: Power, peaks_only: bool) -> Floats:
     """Rows of (bin, cell, sum over threshold) where a run's sum passes its block's threshold.
@@ -104,26 +125,15 @@ def exceedances(maps: Power, slots: Integers, shifts: Integers, thresholds: Powe
     mover gives one peak, at the middle of its crossing (Li, fig. 4). `shifts` [2, map] says how many
     bins and cells further on a mover is in each.
     """
-    _, bins, cells = maps.shape
-    low, high = max(-shifts[1, 1:-1].min(), 0), cells - max(shifts[1, 1:-1].max(), 0)
-    total, found = np.zeros(-(-cells // BLOCK) * BLOCK, np.float32), [(0.0, 0.0, 0.0)][:0]
+    bins = maps.shape[1]
+    total, found = np.empty(thresholds.shape[1] * BLOCK, np.float32), [(0.0, 0.0, 0.0)][:0]
     for bin_ in range(bins):
         limits = thresholds[bin_]
-        if low >= high or limits.min() == np.inf:
-            continue
-        inside = total[low:high]
-        inside[:] = 0
-        for i in range(1, len(slots) - 1):
-            row = maps[slots[i], (bin_ + shifts[0, i]) % bins, low + shifts[1, i] :]
-            for k in range(high - low):
-                inside[k] += row[k]
-        for block in range(len(limits)):
-            values, limit, over = total[block * BLOCK :], limits[block], False
-            for k in range(BLOCK):
-                over |= values[k] > limit
-            for k in range(BLOCK if over else 0):
-                if values[k] > limit and (not peaks_only or _is_peak(maps, slots, shifts, bin_, block * BLOCK + k)):
-                    found.append((float(bin_), float(block * BLOCK + k), float(values[k] / max(limit, 1e-30))))
+        if limits.min() < np.inf and _sum_and_screen(maps, slots, shifts, bin_, limits, total):
+            for block, limit in enumerate(limits):
+                for cell in range(block * BLOCK, (block + 1) * BLOCK):
+                    if total[cell] > limit and (not peaks_only or _is_peak(maps, slots, shifts, bin_, cell)):
+                        found.append((float(bin_), float(cell), float(total[cell] / max(limit, 1e-30))))
     rows = np.empty((len(found), 3))
     for i, row_values in enumerate(found):
         rows[i] = row_values

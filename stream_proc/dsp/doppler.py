@@ -11,12 +11,12 @@ from stream_proc.dsp.jit import kernel, power_of
 from stream_proc.dsp.strip import STRIP, fft_tables, gather, new_strip, transform
 
 
-@kernel("void(c8[:, :, ::1], i8[::1], i8[::1], c8[::1], i8[::1], c8[::1], f4[:, ::1])")
+@kernel("void(c8[:, :, ::1], i8[::1], i8[::1], c8[::1], i8[::1], c8[::1], c8[:, ::1], f4[:, ::1])", allocates=False)
 def _power_map(
-    ring: Samples, rows: Integers, shifts: Integers, taper: Samples, order: Integers, twiddles: Samples, out: Power
-) -> None:
+    ring: Samples, rows: Integers, shifts: Integers, taper: Samples, order: Integers, twiddles: Samples,
+    strip: Samples, out: Power,
+) -> None:  # fmt: skip
     bins, cells = out.shape
-    strip = new_strip(bins)
     for first in range(0, cells, STRIP):
         for i in range(bins):
             gather(ring, rows[i], 0, first + shifts[i], taper[i], strip, order[i])
@@ -29,16 +29,18 @@ def _power_map(
 
 def power_map(ring: Samples, rows: Integers, shifts: Integers, taper: Samples, out: Power) -> None:
     """The first channel's power, [bin, cell]. The count of pulses is a power of two."""
-    _power_map(ring, rows, shifts, taper, *fft_tables(len(rows)), out)
+    _power_map(ring, rows, shifts, taper, *fft_tables(len(rows)), new_strip(len(rows)), out)
 
 
-@kernel("void(c8[:, :, ::1], i8[::1], i8[::1], c8[:, ::1], i8[::1], c8[::1], i8[::1], c8[:, :, :, ::1])")
+@kernel(
+    "void(c8[:, :, ::1], i8[::1], i8[::1], c8[:, ::1], i8[::1], c8[::1], c8[:, ::1], i8[::1], c8[:, :, :, ::1])",
+    allocates=False,
+)
 def _channel_spectra(
     ring: Samples, rows: Integers, shifts: Integers, tapers: Samples, order: Integers, twiddles: Samples,
-    starts: Integers, out: Samples,
+    strip: Samples, starts: Integers, out: Samples,
 ) -> None:  # fmt: skip
     blocks, bins, channels, width = out.shape
-    strip = new_strip(bins)
     for block in range(blocks):
         for channel in range(channels):
             for first in range(0, width, STRIP):
@@ -56,7 +58,7 @@ def channel_spectra(
     ring: Samples, rows: Integers, shifts: Integers, tapers: Samples, starts: Integers, out: Samples
 ) -> None:
     """Complex spectra, [block, bin, channel, cell], of the blocks of cells that begin at `starts`."""
-    _channel_spectra(ring, rows, shifts, tapers, *fft_tables(len(rows)), starts, out)
+    _channel_spectra(ring, rows, shifts, tapers, *fft_tables(len(rows)), new_strip(len(rows)), starts, out)
 
 
 @kernel("void(c8[:, :, :, ::1], c8[:, :, ::1], i8[::1], f4[:, ::1])")

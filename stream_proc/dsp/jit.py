@@ -10,21 +10,25 @@ import numpy as np
 _OPTIONS: dict[str, Any] = {"fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "error_model": "numpy"}
 
 
-def kernel(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Compile on import, so that a stage that has started is ready. The cache is used if it can be written."""
+def kernel(signature: str, allocates: bool = True) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compile on import, so that a stage that has started is ready. The cache is used if it can be written.
+
+    A kernel that allocates nothing is spared the atomic reference count that every slice would cost.
+    """
+    options = {**_OPTIONS, "nogil": True, "_nrt": allocates}
 
     def compile_now(function: Callable[..., Any]) -> Callable[..., Any]:
         try:
-            return numba.njit(signature, cache=True, nogil=True, **_OPTIONS)(function)
+            return numba.njit(signature, cache=True, **options)(function)
         except RuntimeError:
-            return numba.njit(signature, nogil=True, **_OPTIONS)(function)
+            return numba.njit(signature, **options)(function)
 
     return compile_now
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a kernel. The cache misses edits to one in another file: run `make clean` after those."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """A part of a kernel that allocates nothing. The cache misses edits to one in another file: `make clean`."""
+    return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
 @step

@@ -1,7 +1,7 @@
 """Sixteen neighbouring complex64 samples as one value inside a kernel.
 
 The compiler will not vectorise an FFT butterfly, because it cannot prove that the rows are distinct.
-With `load`, `store`, `+`, `-` and `*` (by a complex64 scalar) on this type, it has no choice. LLVM
+With `load`, `store`, `+`, `-` and `*` (by a float32 or complex64) on this type, it has no choice. LLVM
 splits the vector to suit the processor. Nothing here checks bounds.
 """
 
@@ -79,6 +79,9 @@ def _subtract(_: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def _multiply(_: Any, left: Any, right: Any) -> Any:
+    def scale(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fmul(values[0], _repeat(builder, values[1], values[1]), flags=_FLAGS)
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, factor = values[0], cgutils.create_struct_proxy(types.complex64)(context, builder, values[1])
         swapped = _shuffle(builder, vector, [place ^ 1 for place in range(2 * LANES)])
@@ -86,7 +89,7 @@ def _multiply(_: Any, left: Any, right: Any) -> Any:
         by_imag = builder.fmul(swapped, _repeat(builder, builder.fneg(factor.imag), factor.imag), flags=_FLAGS)
         return builder.fadd(by_real, by_imag, flags=_FLAGS)
 
-    return _lanes(left, types.complex64), generate
+    return (_lanes(left, right), scale) if right == types.float32 else (_lanes(left, types.complex64), generate)
 
 
 def _define(operation: Callable[[Any, Any], Any], implementation: Any) -> None:

@@ -10,7 +10,7 @@ from stream_proc.radar.range_grid import RangeGrid
 _CACHE_SAMPLES = 1 << 15
 
 
-@kernel("void(c8[:, :, ::1], f8[::1], c8[:, :, ::1])")
+@kernel("void(c8[:, :, ::1], f8[::1], c8[:, :, ::1])", allocates=False)
 def _ramp(spectra: Samples, turns_per_bin: Floats, out: Samples) -> None:
     """Apply each pulse's ramp, and lay the band out in FFT order with zeros between its ends."""
     half, bins = spectra.shape[2] // 2, out.shape[2]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_proc.arrays import Floats, Power
-from stream_proc.dsp.jit import kernel
+from stream_proc.dsp.jit import kernel, step
 
 
 class SharpenedLook(NamedTuple):
@@ -23,47 +23,70 @@ class SharpenedLook(NamedTuple):
     widest_sine: float  # at either end of `gain`
 
 
+@step
+def _lit_span(edges: Floats, east_m: Power, north_m: float) -> tuple[int, int]:
+    """The columns of one row, from the first to the last that lie between the two edges."""
+    first, last = 0, len(east_m)
+    while first < last and not _between(edges, east_m[first], north_m):
+        first += 1
+    while first < last and not _between(edges, east_m[last - 1], north_m):
+        last -= 1
+    return first, last
+
+
+@step
+def _between(edges: Floats, east_m: float, north_m: float) -> bool:
+    one = edges[0, 0] * east_m + edges[0, 1] * north_m + edges[0, 2]
+    return (one < 0) != (edges[1, 0] * east_m + edges[1, 1] * north_m + edges[1, 2] < 0)
+
+
+@step
+def _sight(
+    east_m: Power, north: np.float32, up_m: Power, velocity_mps: Floats, boresight: Floats, slant: Power, speed: Power,
+    sine: Power,
+) -> None:  # fmt: skip
+    """Range, closing speed and angle from the boresight of each pixel. This loop vectorises; look-ups do not."""
+    east_mps, north_mps, up_mps = np.float32(velocity_mps[0]), np.float32(velocity_mps[1]), np.float32(velocity_mps[2])
+    ahead_east, ahead_north = np.float32(boresight[0]), np.float32(boresight[1])
+    for i in range(len(east_m)):
+        east, up = east_m[i], up_m[i]
+        ground = east * east + north * north
+        slant[i] = np.sqrt(ground + up * up)
+        speed[i] = (east * east_mps + north * north_mps + up * up_mps) / slant[i]
+        sine[i] = (east * ahead_north - north * ahead_east) / np.sqrt(ground)
+
+
 @kernel(
     "void(f4[:, ::1], f4, f4, f4, f4[::1], f8[::1], f8[::1], f8[:, ::1], f4[::1], f4,"
-    "f4[::1], f4[::1], f4[:, ::1], f4, f4, f4[:, ::1])"
+    "f4[::1], f4[::1], f4[:, ::1], f4, f4, f4[:, ::1], f4[:, ::1])",
+    allocates=False,
 )
 def _project(
     power: Power, near_m: np.float32, cell_m: np.float32, bin_mps: np.float32, closing_mps: Power,
     velocity_mps: Floats, boresight: Floats, edges: Floats, gain: Power, widest_sine: np.float32,
-    east_m: Power, north_m: Power, up_m: Power, first_cell: np.float32, last_cell: np.float32, out: Power,
+    east_m: Power, north_m: Power, up_m: Power, first_cell: np.float32, last_cell: np.float32, work: Power, out: Power,
 ) -> None:  # fmt: skip
-    bins, columns = len(power), len(east_m)
-    east_mps, north_mps, up_mps = velocity_mps.astype(np.float32)
-    ahead_east, ahead_north = boresight.astype(np.float32)
-    half_gain = np.float32((len(gain) - 1) / 2)
-    cell, speed, angle = np.empty((3, columns), np.float32)
+    slant, speed, sine = work[0], work[1], work[2]
+    middle_bin, last_bin, one = np.float32(len(power) // 2), np.float32(len(power) - 1), np.uint32(1)
+    per_cell, per_bin = np.float32(1) / cell_m, np.float32(1) / bin_mps
+    middle_gain, per_sine = np.float32(len(gain) / 2), np.float32(len(gain) // 2) / widest_sine
     for row in range(len(north_m)):
-        north, up = north_m[row], up_m[row % len(up_m)]
-        one, other = edges[0, 1] * north + edges[0, 2], edges[1, 1] * north + edges[1, 2]
-        one_slope, other_slope = edges[0, 0], edges[1, 0]
-        # The geometry is in a loop of its own, which vectorises; the look-ups below cannot.
-        for i in range(columns):
-            east = east_m[i]
-            ground = east * east + north * north
-            slant = np.sqrt(ground + up[i] * up[i])
-            lit = ((one_slope * east + one < 0) != (other_slope * east + other < 0)) & (
-                east * ahead_east + north * ahead_north > 0
-            )
-            cell[i] = (slant - near_m) / cell_m if lit else np.float32(-1)
-            speed[i] = (east * east_mps + north * north_mps + up[i] * up_mps) / slant
-            sine = (east * ahead_north - north * ahead_east) / (np.sqrt(ground) * widest_sine)
-            angle[i] = half_gain * (np.float32(1) + min(max(sine, np.float32(-1)), np.float32(1))) + np.float32(0.5)
-        for i in range(columns):
-            out[row, i] = np.nan
-            if first_cell <= cell[i] < last_cell:
-                k = np.uint32(cell[i])
-                place = (speed[i] - closing_mps[k]) / bin_mps + np.float32(bins // 2)
-                if 0 <= place < bins - 1:
-                    j, one_on = np.uint32(place), np.uint32(1)
-                    further, faster = cell[i] - np.float32(k), place - np.float32(j)
-                    low = power[j, k] + further * (power[j, k + one_on] - power[j, k])
-                    high = power[j + one_on, k] + further * (power[j + one_on, k + one_on] - power[j + one_on, k])
-                    out[row, i] = (low + faster * (high - low)) * gain[np.uint32(angle[i])]
+        first, last = _lit_span(edges, east_m, north_m[row])
+        _sight(
+            east_m[first:last], north_m[row], up_m[row % len(up_m), first:], velocity_mps, boresight, slant, speed, sine
+        )
+        pixels = out[row, first:last]
+        for i in range(len(pixels)):
+            cell = (slant[i] - near_m) * per_cell
+            if first_cell <= cell < last_cell and abs(sine[i]) <= widest_sine:
+                k = np.uint32(cell)
+                place = (speed[i] - closing_mps[k]) * per_bin + middle_bin
+                if np.float32(0) <= place < last_bin:
+                    j = np.uint32(place)
+                    further, faster = cell - np.float32(k), place - np.float32(j)
+                    low = power[j, k] + further * (power[j, k + one] - power[j, k])
+                    high = power[j + one, k] + further * (power[j + one, k + one] - power[j + one, k])
+                    pixels[i] = (low + faster * (high - low)) * gain[np.uint32(middle_gain + sine[i] * per_sine)]
 
 
 def project(look: SharpenedLook, east_m: Floats, north_m: Floats, up_m: Floats, cells: tuple[int, int]) -> Power:
@@ -71,7 +94,16 @@ def project(look: SharpenedLook, east_m: Floats, north_m: Floats, up_m: Floats, 
 
     `up_m` is [north, east], or [1, east] where the ground is flat.
     """
-    out = np.empty((len(north_m), len(east_m)), np.float32)
+    out = np.full((len(north_m), len(east_m)), np.nan, np.float32)
     east, north, up = (np.ascontiguousarray(values, np.float32) for values in (east_m, north_m, up_m))
-    _project(*look, east, north, up, cells[0], min(cells[1], look.power.shape[1] - 1), out)
+    _project(
+        *look,
+        east,
+        north,
+        up,
+        cells[0],
+        min(cells[1], look.power.shape[1] - 1),
+        np.empty((3, len(east)), np.float32),
+        out,
+    )
     return out

@@ -1,87 +1,110 @@
-"""Doppler beam sharpening: one look at the ground, as range against Doppler, and its projection on the map."""
+"""Doppler beam sharpening: one look at the ground, as range against Doppler."""
 
 import numpy as np
 from scipy import fft
 
 from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.dsp.jit import cis, kernel, power_of, step
+from stream_proc.dsp.lanes import LANES, load, store
 from stream_proc.dsp.strip import STRIP, fft_tables, gather, new_strip, power_of_two, transform
+from stream_proc.dsp.tapers import FILTER_STEPS, low_pass, passband, phasor
 
-_ONE = np.complex64(1)
+_CLEAN_BAND = 0.25  # cycles a step, on either side of zero, into which `low_pass` lets nothing alias
+
+
+@step
+def _filter(mixed: Samples, first: int, taps: Power, strip: Samples, to: int) -> None:
+    """One output row of the decimator, from the rows at `first` on."""
+    for lane in range(0, STRIP, 2 * LANES):
+        source = first * STRIP + lane
+        left, right = load(mixed, source) * taps[0], load(mixed, source + LANES) * taps[0]
+        for tap in range(1, len(taps)):
+            left = left + load(mixed, source + tap * STRIP) * taps[tap]
+            right = right + load(mixed, source + tap * STRIP + LANES) * taps[tap]
+        store(strip, to * STRIP + lane, left)
+        store(strip, to * STRIP + lane + LANES, right)
 
 
 @step
 def _refer(row: Samples, sight: Power, moved: Floats, turns_per_m: np.float32) -> None:
-    """Remove from each cell the phase that the antenna's move gives its ground point.
+    """Remove the phase that the antenna's move gives each cell's ground point, beyond the middle cell's.
 
-    `sight` is [east, north, up, range] by cell, from the unmoved antenna. The change of range is written
-    as a quotient because a difference of two ranges would be lost in single precision.
+    `sight` is [east, north, up, range] by cell, from the unmoved antenna. A change of range is written
+    as a quotient, because a difference of two ranges would be lost in single precision.
     """
     east, north, up = np.float32(2 * moved[0]), np.float32(2 * moved[1]), np.float32(2 * moved[2])
     square = np.float32(moved[0] ** 2 + moved[1] ** 2 + moved[2] ** 2)
+    k = STRIP // 2
+    gain = square - (east * sight[0, k] + north * sight[1, k] + up * sight[2, k])
+    middle_m = gain / (np.sqrt(sight[3, k] * sight[3, k] + gain) + sight[3, k])
     for k in range(STRIP):
         gain = square - (east * sight[0, k] + north * sight[1, k] + up * sight[2, k])
-        row[k] *= cis(turns_per_m * gain / (np.sqrt(sight[3, k] * sight[3, k] + gain) + sight[3, k]))
+        row[k] *= cis(turns_per_m * (gain / (np.sqrt(sight[3, k] * sight[3, k] + gain) + sight[3, k]) - middle_m))
 
 
 @kernel(
-    "void(c8[:, :, ::1], i8[::1], i8[::1], c8[::1], f8[:, ::1], f4[:, :, ::1], f4,"
-    "UniTuple(i8[::1], 3), UniTuple(c8[::1], 3), c8[:, ::1])"
+    "void(c8[:, :, ::1], i8[::1], i8[::1], c8[:, ::1], f4[::1], f8[:, ::1], f4[:, :, ::1], f4, f4[::1],"
+    "i8[::1], c8[::1], c8[:, ::1], c8[:, ::1], c8[:, ::1])",
+    allocates=False,
 )
 def _sharpen(
-    ring: Samples, rows: Integers, shifts: Integers, taper: Samples, moved_m: Floats, sights: Power,
-    turns_per_m: np.float32, orders: tuple[Integers, ...], twiddles: tuple[Samples, ...], out: Samples,
+    ring: Samples, rows: Integers, shifts: Integers, mixers: Samples, taps: Power, moved_m: Floats, sights: Power,
+    turns_per_m: np.float32, gains: Power, order: Integers, twiddles: Samples, mixed: Samples, strip: Samples,
+    out: Samples,
 ) -> None:  # fmt: skip
-    size, band, fine = len(orders[0]), len(orders[1]), len(orders[2])
-    pulses, (bins, cells) = len(rows), out.shape
-    whole, kept, zoomed = new_strip(size), new_strip(band), new_strip(fine)
-    zoomed_in = np.zeros(fine, np.bool_)
-    zoomed_in[: band // 2] = zoomed_in[fine - band // 2 :] = True
-    for first in range(0, cells, STRIP):
-        for i in range(size):
-            to = orders[0][(i - pulses // 2) % size]  # the middle pulse is time zero
-            if i < pulses:
-                gather(ring, rows[i], 0, first + shifts[i], taper[i], whole, to)
-                _refer(whole[to], sights[first // STRIP], moved_m[i], turns_per_m)
-            else:
-                whole[to] = 0
-        transform(whole, twiddles[0])
-        # Only the beam's band goes back to time, to be padded and transformed again: a cheap, exact zoom.
-        # Time comes out reversed, since both transforms are forward.
-        for j in range(-band // 2, band // 2):
-            gather(whole.reshape((size, 1, STRIP)), j % size, 0, 0, _ONE, kept, orders[1][j])
-        transform(kept, twiddles[1])
-        for j in range(-fine // 2, fine // 2):
-            weight = np.complex64(zoomed_in[j] / band)
-            gather(kept.reshape((band, 1, STRIP)), -j % band, 0, 0, weight, zoomed, orders[2][j])
-        transform(zoomed, twiddles[2])
+    (bins, cells), steps, step_pulses = out.shape, len(moved_m), max(len(taps) // FILTER_STEPS, 1)
+    lead = (steps // 2) * step_pulses + len(taps) // 2 - len(rows) // 2  # rows of zeros before the first pulse
+    for piece in range(len(sights)):
+        first = piece * STRIP
+        for i in range(len(rows)):
+            gather(ring, rows[i], 0, first + shifts[i], mixers[piece, i], mixed, lead + i)
+        strip[:] = 0
+        for i in range(steps):
+            to = order[i - steps // 2]  # the middle pulse is time zero
+            _filter(mixed, i * step_pulses, taps, strip, to)
+            _refer(strip[to], sights[piece], moved_m[i], turns_per_m)
+        transform(strip, twiddles)
         for j in range(bins):
-            source, target = zoomed[j - bins // 2], out[j, first : first + STRIP]
+            source, target = strip[j - bins // 2], out[j, first : min(first + STRIP, cells)]
             for k in range(len(target)):
-                target[k] = source[k]
+                target[k] = source[k] * gains[j]
 
 
 def sharpen(
     ring: Samples, rows: Integers, shifts: Integers, taper: Floats, moved_m: Floats, sight_m: Floats,
-    wavelength_m: float, half_band: float, zoom: int,
+    wavelength_m: float, half_band: float, zoom: float,
 ) -> tuple[Samples, float]:  # fmt: skip
     """The first channel's spectrum [Doppler, cell] about each cell's own ground point, and its bin spacing.
 
-    Frequencies are in cycles a pulse, with zero in the middle row, out to `half_band` on either side.
-    `moved_m` [pulse, 3] is the antenna's position from the middle pulse's, and `sight_m` [cell, 3] leads
-    from there to the ground points. The phase reference makes up for sway, and focuses beyond eq. 7.
+    Frequencies are in cycles a pulse, with zero in the middle row, out to `half_band` on either side, at
+    `zoom` or more bins a resolution. `moved_m` [pulse, 3] is the antenna's position from the middle pulse's,
+    and `sight_m` [cell, 3] leads from there to the ground points. That reference makes up for sway, and
+    focuses beyond the limit of eq. 7.
+
+    Only the beam's band is wanted. So a strip is mixed by its middle cell's phase and decimated, and the
+    costly phase of each cell, and the FFT, come after.
     """
-    size, cells = power_of_two(len(rows)), len(sight_m)
-    band = min(power_of_two(2 * (half_band * size + 3)), size)
-    bins = min(2 * int(half_band * size * zoom + 2), band * zoom)
-    sights = np.ones((4, -(-cells // STRIP) * STRIP), np.float32)
-    sights[:3, :cells] = sight_m.T
-    sights[3] = np.sqrt(np.square(sights[:3]).sum(0))
-    sights = np.ascontiguousarray(sights.reshape(4, -1, STRIP).swapaxes(0, 1))
-    orders, twiddles = zip(*map(fft_tables, (size, band, band * zoom)), strict=True)
-    out = np.empty((bins, cells), np.complex64)
-    _sharpen(ring, rows, shifts, taper.astype(np.complex64), moved_m, sights, 2 / wavelength_m, orders, twiddles, out)
-    return out, 1 / (size * zoom)
+    pulses, cells = len(rows), len(sight_m)
+    step_pulses = max(int(min(_CLEAN_BAND / (half_band + 2 / pulses), pulses / 16)), 1)
+    taps = low_pass(step_pulses, np.zeros(1))[0] if step_pulses > 1 else np.ones(1, np.float32)
+    half_steps = (pulses + len(taps)) // 2 // step_pulses
+    size = power_of_two(max(zoom * pulses / step_pulses, 2 * half_steps + 1))
+    bins = min(2 * int(half_band * step_pulses * size + 2), size)
+    gains = 1 / passband((np.arange(bins) - bins // 2) / size) if step_pulses > 1 else np.ones(bins)
+
+    sights = np.pad(sight_m, ((0, -cells % STRIP), (0, 0)), "edge").reshape(-1, STRIP, 3)
+    ranges_m, middles_m = np.sqrt(np.einsum("skx,skx->sk", sights, sights)), sights[:, STRIP // 2]
+    squares = np.square(ranges_m[:, STRIP // 2, None]) + np.square(moved_m).sum(1) - 2 * middles_m @ moved_m.T
+    mixers = taper.astype(np.float32) * phasor(2 * (np.sqrt(squares) - ranges_m[:, STRIP // 2, None]) / wavelength_m)
+    at_steps = np.clip(pulses // 2 + step_pulses * np.arange(-half_steps, half_steps + 1), 0, pulses - 1)
+    mixed, out = new_strip(pulses + 2 * len(taps) + 2), np.empty((bins, cells), np.complex64)
+    mixed[:] = 0
+    _sharpen(
+        ring, rows, shifts, mixers, taps, moved_m[at_steps],
+        np.ascontiguousarray(np.dstack([sights, ranges_m]).swapaxes(1, 2), np.float32), 2 / wavelength_m,
+        gains.astype(np.float32), *fft_tables(size), mixed, new_strip(size), out,
+    )  # fmt: skip
+    return out, 1 / (size * step_pulses)
 
 
 def refine_range(spectrum: Samples, factor: int) -> Samples:

@@ -1,9 +1,11 @@
-"""Li's second pass: a window as long as the dwell, shaped like the beam, slides over a cut-out.
+"""A window as long as the dwell, shaped like the beam, slides over a cut-out.
 
 Positions along the crossing are in beamwidths that the boresight has turned, so that a scan which slows
 or turns back is weighted rightly. With that window the output is the likelihood of each position, and
 its peak is the best estimate that there is.
 """
+
+from functools import cache
 
 import numpy as np
 
@@ -35,8 +37,12 @@ def noise_power(powers: Power) -> float:
 
 def follow(samples: Samples, places: Floats, offsets: Floats) -> Samples:
     """Interpolate [step, cell] at `places` [track, step] plus each of `offsets`, giving [track, step, offset]."""
-    cells = samples.shape[1]
+    frequencies, forward, back = _transforms(samples.shape[1], tuple(offsets))
+    return ((samples @ forward) * phasor(places[..., None].astype(np.float32) * frequencies)) @ back
+
+
+@cache
+def _transforms(cells: int, offsets: tuple[float, ...]) -> tuple[Power, Samples, Samples]:
     frequencies = np.fft.fftfreq(cells)
-    spectra = samples @ phasor(-np.arange(cells)[:, None] * frequencies)
-    moved = spectra * phasor(places[..., None].astype(np.float32) * frequencies.astype(np.float32))
-    return moved @ (phasor(frequencies[:, None] * offsets) / np.float32(cells))
+    forward, back = phasor(-np.arange(cells)[:, None] * frequencies), phasor(frequencies[:, None] * offsets)
+    return frequencies.astype(np.float32), forward, back / np.float32(cells)

@@ -27,11 +27,10 @@ def power_of_two(least: float) -> int:
     return 1 << max(int(np.ceil(np.log2(max(least, 1)))), 0)
 
 
-@step
 def new_strip(rows: int) -> Samples:
     """Rows aligned with cache lines; a vector that straddles two costs double."""
     spare = np.empty(rows * STRIP + 8, np.complex64)
-    skip = (64 - np.intp(spare.ctypes.data) % 64) % 64 // 8
+    skip = -spare.ctypes.data % 64 // 8
     return spare[skip : skip + rows * STRIP].reshape((rows, STRIP))
 
 

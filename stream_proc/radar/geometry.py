@@ -11,7 +11,8 @@ _TERRAIN_ITERATIONS = 6
 
 def wrap(value: ArrayLike, period: float) -> Floats:
     """The alias of `value` nearest to zero."""
-    return (np.asarray(value) + period / 2) % period - period / 2
+    values = np.asarray(value)
+    return values - period * np.floor(values / period + 0.5)
 
 
 def direction(bearing_deg: ArrayLike) -> Floats:

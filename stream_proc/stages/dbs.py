@@ -8,7 +8,6 @@ import numpy as np
 from stream_proc.arrays import Floats, Power
 from stream_proc.dsp.projection import SharpenedLook, project
 from stream_proc.dsp.sharpening import detect, refine_range, sharpen
-from stream_proc.dsp.strip import power_of_two
 from stream_proc.dsp.tapers import hann
 from stream_proc.messages import Profiles, Tile, Tiles
 from stream_proc.radar.design import Look
@@ -115,18 +114,18 @@ class Dbs(Stage[Profiles, Tiles]):
         pedestal = _SCAN_PEDESTAL if self._swept else _STARE_PEDESTAL
         taper = pedestal + (1 - pedestal) * hann((np.arange(len(window)) - aperture.middle) / len(window))
         across_mps = max(abs(aperture.across_mps), 1e-9)
-        bin_m = radar.reference_range_m * radar.fold_mps / power_of_two(len(window)) / across_mps
+        bin_m = radar.reference_range_m * radar.fold_mps / len(window) / across_mps
         spectrum, spacing = sharpen(
             window.ring, window.rows, window.shifts, taper, aperture.path_m - aperture.antenna_m,
             ground_m - aperture.antenna_m, radar.wavelength_m, half_band=min(spread_mps / radar.fold_mps, 0.5),
-            zoom=4 if bin_m > 3 * self._pixel_m else 2,
+            zoom=min(max(bin_m / self._pixel_m / 1.3, 2), 4),
         )  # fmt: skip
         refinement = 1 if grid.cell_m < 1.25 * self._pixel_m else 2 if grid.cell_m < 2 * self._pixel_m else 4
         fine_cells = np.arange(grid.cells * refinement) / refinement
         range_m = np.maximum(aperture.range_m(fine_cells), 0.0)
         range_gain = (range_m / radar.reference_range_m) ** self.context.settings.image.range_exponent
         smoothing = int(max(self._pixel_m * refinement / grid.cell_m - 0.5, 0))
-        widest_sine = math.sin(math.radians(min(np.abs(sides_deg).max() + 1e-6, 90)))
+        widest_sine = math.sin(math.radians(min(1.1 * np.abs(sides_deg).max() + 1e-6, 90)))
         return SharpenedLook(
             detect(refine_range(spectrum, refinement), range_gain.astype(np.float32), smoothing),
             aperture.near_m, grid.cell_m / refinement, spacing * radar.fold_mps,

@@ -49,7 +49,11 @@ class Mti(Stage[Profiles, Candidates]):
         return self._gather(self._next - self._timing.spread, found, self._glimpse(batch.first_pulse))
 
     def finish(self) -> Candidates:
-        pulses = range(0) if self._next is None else range(self._next, self._history.stop + self._timing.spread, self._timing.hop)
+        pulses = (
+            range(0)
+            if self._next is None
+            else range(self._next, self._history.stop + self._timing.spread, self._timing.hop)
+        )
         return self._gather(self._history.stop, [self._detector.look(self._history, pulse) for pulse in pulses])
 
     def _gather(self, until: int, found: list[Candidates], picture: Glimpse | None = None) -> Candidates:

@@ -7,7 +7,7 @@ import numpy as np
 from stream_proc.arrays import Floats
 from stream_proc.messages import Cutout
 from stream_proc.radar.dwell import Dwell
-from stream_proc.radar.geometry import bearing_of, ground_point, wrap
+from stream_proc.radar.geometry import bearing_of, wrap
 from stream_proc.radar.parameters import Radar
 
 _JITTER_BEAMWIDTHS = 0.05  # a scan that falls back further than this has turned
@@ -36,11 +36,9 @@ class Passage:
         pulses = (np.arange(len(navigation)) - middle) * cutout.step_pulses
         turned, self.sense, start, stop = pulses / dwell.pulses, 1.0, 0, len(navigation)
         if dwell.swept:
-            point_m = ground_point(
-                navigation.position_m[middle], navigation.bearing_deg[middle], cutout.range_m[middle]
-            )
             turned = (
-                wrap(navigation.bearing_deg - bearing_of(point_m - navigation.position_m), 360) / radar.beamwidth_deg
+                wrap(navigation.bearing_deg - bearing_of(cutout.point_m - navigation.position_m), 360)
+                / radar.beamwidth_deg
             )
             self.sense = 1.0 if turned[min(middle + 2, stop - 1)] >= turned[max(middle - 2, 0)] else -1.0
             turned = self.sense * turned

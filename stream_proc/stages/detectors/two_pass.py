@@ -152,7 +152,9 @@ class TwoPass(Detector):
         # The boresight moves during the run, so the edge of the band is left for the locator to judge.
         thresholds[np.abs(wrap(speeds_mps, fold_mps)) < 0.85 * min_speed_mps] = np.inf
         slots = np.array([self._slot(each) for each in subapertures])
-        shifts = np.array([[self.drift_bins(middle, each), middle.offset - each.offset] for each in subapertures]).T.copy()
+        shifts = np.array(
+            [[self.drift_bins(middle, each), middle.offset - each.offset] for each in subapertures]
+        ).T.copy()
         if not self.dwell.swept:  # there is no crossing to peak in time
             slots[[0, -1]], shifts[:, [0, -1]] = slots[[-2, 1]], shifts[:, [-2, 1]]
         peaks = cfar.exceedances(self._maps, slots, shifts, thresholds, True)
@@ -186,6 +188,6 @@ class TwoPass(Detector):
         )
         samples, uncancelled = self.suppress(hit, channels, before)
         return Cutout(
-            hit.pulse, start + margin, step, samples, window.navigation[steps],
+            hit.pulse, start + margin, step, samples, window.navigation[steps], point_m,
             near_m + (first_cells + width // 2) * cell_m, reference_m[steps], hit.speed_mps, hit.min_speed_mps, uncancelled,
         )  # fmt: skip
