@@ -23,12 +23,17 @@ def _on_the_heap(shape: tuple[int, ...]) -> Samples:
 
 @dataclass(frozen=True)
 class Context:
-    """What a stage is told. `allocate` gives the buffer for a batch of output samples, perhaps in shared memory."""
+    """What a stage is told.
+
+    `allocate` gives the buffer for a batch of output samples, perhaps in shared memory. A step that takes
+    seconds calls `alive` now and then, so that it is not taken for a hang.
+    """
 
     radar: Radar
     settings: Settings
     terrain: Terrain | None = None
     allocate: Callable[[tuple[int, ...]], Samples] = _on_the_heap
+    alive: Callable[[], None] = lambda: None
 
 
 class Stage(ABC, Generic[In, Out]):

@@ -40,7 +40,7 @@ class Mti(Stage[Profiles, Candidates]):
 
     def push(self, batch: Profiles) -> Candidates:
         if self._next is None:
-            self._next = -(-batch.first_pulse // self._timing.hop) * self._timing.hop
+            self._next = -((self._timing.spread - batch.first_pulse) // self._timing.hop) * self._timing.hop
         found = []
         for _ in self._history.take(batch):
             while self._next + self._timing.reach <= self._history.stop:

@@ -5,8 +5,8 @@ import numpy as np
 from stream_proc.arrays import Power, Samples
 from stream_proc.dsp.adaptive import Matrices
 from stream_proc.dsp.doppler import combined_power
-from stream_proc.stages.base import Context
 from stream_proc.stages.aperture import Aperture
+from stream_proc.stages.base import Context
 from stream_proc.stages.detectors.multichannel import Multichannel, Vectors
 
 
