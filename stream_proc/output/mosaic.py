@@ -121,17 +121,23 @@ class Mosaic:
             if self._painted_at[index] > after:
                 yield block_box(index, step), block
 
-    def render(self, window: Box, step: int, black_db: float, db_per_level: float, after: int = 0) -> Levels:
+    def render(
+        self, window: Box, step: int, black_db: float, db_per_level: float, after: int = 0, even_edges: bool = False
+    ) -> Levels:
         """Grey levels for a window of the grid that is `step` (a power of two, up to BLOCK) times coarser.
 
         Level 0 is unlit, or unchanged since version `after`. Level n is `black_db + n * db_per_level`.
+        A coarse pixel that is only partly lit comes out darker, unless `even_edges` pays to put that right.
         """
         levels = np.zeros(window.shape, np.uint8)
         for box, block in self.changed(step, after):
             shared = box & window
             if min(shared.shape):
-                total = _bin(block, step)[shared.within(box)]
-                levels[shared.within(window)] = _quantise(total, black_db + 20 * np.log10(step), db_per_level)
+                total = _bin(block, step)
+                if even_edges and step > 1 and block.min() == 0:
+                    total *= step**2 / np.maximum(_bin(np.sign(block), step), 1)
+                shown = total[shared.within(box)]
+                levels[shared.within(window)] = _quantise(shown, black_db + 20 * np.log10(step), db_per_level)
         return levels
 
 

@@ -54,7 +54,7 @@ def page_routes(scene: Scene) -> list[Route]:
             "X-Version": str(version),
             "X-Db-Per-Level": str(_DB_PER_LEVEL),
         }
-        levels = mosaic.render(box, step, black_db, _DB_PER_LEVEL, after)
+        levels = mosaic.render(box, step, black_db, _DB_PER_LEVEL, after, even_edges=True)
         return Response(levels.tobytes(), headers=headers, media_type="application/octet-stream")
 
     return [

@@ -1,6 +1,8 @@
 """The HTTP port, through real sockets."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,6 +56,16 @@ def test_a_subscriber_fetches_just_what_it_missed(sink):
             page = sink.ask(f"/api/{kind}?stream={seen['stream']}&pulse={seen['pulse']}&after={seen[key]}").json()
             assert page[kind] == stored[place + 1 :]
     assert sink.ask("/api/detections?stream=1&pulse=6").json()["detections"] == detections[6:]
+
+
+def test_the_manuals_example_catches_up(sink):
+    manual = (Path(__file__).parents[2] / "docs/http.md").read_text()
+    example = {}
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], example)
+    stored = [detection(0) | {"id": f"{pulse}+a", "pulse": pulse} for pulse in range(450)]
+    sink.begin()
+    sink.feed(detections=stored)
+    assert list(example["missed"](stored[9], sink.server.url)) == stored[10:]
 
 
 @pytest.mark.parametrize("torn", [b"", b'{"stream":2,"pul'])

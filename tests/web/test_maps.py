@@ -83,6 +83,12 @@ def test_a_coarse_rendering_is_the_mean_power_in_decibels():
     assert not levels[16].any()
 
 
+def test_the_edge_of_a_half_painted_sweep_is_not_dark():
+    mosaic = Mosaic(PIXEL_M)
+    mosaic.paint(tile(power=np.ones((4, 5))))
+    assert mosaic.render(Box(0, 0, 1, 3), 4, -10, 0.1, even_edges=True).tolist() == [[100, 100, 0]]
+
+
 def test_tiles_that_abut_along_a_slant_leave_no_seam(start, tmp_path):
     power = np.random.default_rng(3).uniform(1, 2, (300, 300)).astype(np.float32)
     west = np.tri(300, dtype=bool)

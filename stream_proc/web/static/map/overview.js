@@ -11,8 +11,8 @@ const CAPTION_PX = 18;
 export function drawOverview(scene, platform, ground, main) {
   const canvas = byId("overview");
   const { pose } = platform;
-  canvas.hidden = !pose;
-  if (!pose) return;
+  canvas.hidden = !pose || ground.length === 0 || main.holds(main.toScreen(...pose.antenna_m));
+  if (canvas.hidden) return;
   const { context, width, height } = freshContext(canvas);
   const captioned = width > 120;
   const viewport = Object.assign(new Viewport(), { width, height: captioned ? height - CAPTION_PX : height });
@@ -34,8 +34,10 @@ export function drawOverview(scene, platform, ground, main) {
 
   if (captioned) {
     const [eastM, northM, upM] = pose.antenna_m;
+    context.clearRect(0, viewport.height, width, CAPTION_PX);
     context.fillStyle = INK.quiet;
-    const awayM = Math.hypot(eastM - main.eastM, northM - main.northM);
-    context.fillText(`${distance(awayM)} away, ${distance(upM)} up`, 8, height - 7, width - 16);
+    const middle = viewport.framing(ground, 1);
+    const awayM = Math.hypot(eastM - middle.eastM, northM - middle.northM);
+    context.fillText(`${distance(awayM)} away, ${distance(upM)} up`, 8, height - 6, width - 16);
   }
 }

@@ -36,7 +36,12 @@ export class CrossingPanel {
 
   #draw() {
     const { offset_deg: offsets = [], snr_db: levels = [], fit = [] } = this.#shown?.curve ?? {};
-    if (offsets.length < 2) return freshContext(byId("curve"));
+    if (offsets.length < 2) {
+      const { context, width, height } = freshContext(byId("curve"));
+      Object.assign(context, { fillStyle: INK.quiet, textAlign: "center" });
+      if (this.#shown) context.fillText("Located without a curve", width / 2, height / 2);
+      return;
+    }
     const [first, last] = [Math.min(...offsets), Math.max(...offsets)];
     const [lowest, highest] = [Math.min(...levels), Math.max(...levels)];
     const headroom = 0.15 * (highest - lowest) + 0.1;
@@ -68,7 +73,7 @@ function factsOf(found) {
   const [eastMps, northMps] = found.velocity_mps ?? [];
   return {
     Time: `${fixed(found.time_s, 2)} s`,
-    Range: `${fixed(found.range_m, 1)} ± ${fixed(found.range_sigma_m, 1)} m`,
+    Range: `${fixed(found.range_m, 1)} ± ${fixed(found.range_sigma_m, 2)} m`,
     Bearing: `${fixed(found.bearing_deg, 2)} ± ${fixed(found.bearing_sigma_deg, 2)}°`,
     Radial: `${signed(found.radial_speed_mps, 2)} ± ${fixed(found.speed_sigma_mps, 2)} m/s`,
     ...(found.velocity_mps && { "E, N": `${signed(eastMps, 1)}, ${signed(northMps, 1)} m/s` }),

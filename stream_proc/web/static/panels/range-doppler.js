@@ -7,6 +7,7 @@ import { plot } from "./plot.js";
 
 const SHOWN_DB = [0, 32];
 const HITS_S = 1;
+const AFTERGLOW_DB_PER_S = 12; // a hit is declared once the beam has passed, and should still find its echo on show
 const MOST_HITS = 300;
 const RANGE = "slant range, km";
 const SPEED = "radial speed, m/s";
@@ -16,11 +17,12 @@ export class RangeDopplerPanel {
   #glimpse = null;
   #image = document.createElement("canvas");
   #hits = [];
+  #glow = { timeS: 0, levels: [] };
   #redraw = oncePerFrame(() => this.#draw());
 
   constructor(scene) {
     this.#scene = scene;
-    scene.addEventListener("reset", () => (this.#hits = []));
+    scene.addEventListener("reset", () => ([this.#hits, this.#glow.levels] = [[], []]));
     scene.addEventListener("change", () => {
       if (scene.glimpse === this.#glimpse && !scene.recorded) return;
       this.#glimpse = scene.glimpse;
@@ -30,14 +32,20 @@ export class RangeDopplerPanel {
     new ResizeObserver(this.#redraw).observe(byId("doppler"));
   }
 
-  #absorb({ time_s, hits, levels, shape: [rows, columns], floor_db, step_db }) {
+  #absorb({ time_s, hits, levels, shape: [rows, columns], floor_db, step_db, fold_mps, min_speed_mps }) {
     const recent = this.#hits.filter((hit) => hit.timeS > time_s - HITS_S);
     this.#hits = recent.concat(hits.map(([rangeM, speedMps]) => ({ timeS: time_s, rangeM, speedMps }))).slice(-MOST_HITS);
     if (rows * columns === 0) return;
     const colours = palette((level) => heat((floor_db + level * step_db - SHOWN_DB[0]) / (SHOWN_DB[1] - SHOWN_DB[0])));
     const [bytes, image] = [atob(levels), new ImageData(columns, rows)];
-    const pixels = new Uint32Array(image.data.buffer);
-    for (let index = 0; index < pixels.length; index++) pixels[index] = colours[bytes.charCodeAt(index)];
+    const [pixels, shown, old] = [new Uint32Array(image.data.buffer), new Uint8Array(rows * columns), this.#glow.levels];
+    const fade = Math.abs(time_s - this.#glow.timeS) * (AFTERGLOW_DB_PER_S / step_db);
+    for (let index = 0; index < pixels.length; index++) {
+      const glows = old.length === shown.length && Math.abs((index % columns) / columns - 0.5) * fold_mps > min_speed_mps;
+      shown[index] = Math.max(bytes.charCodeAt(index), glows ? old[index] - fade : 0);
+      pixels[index] = colours[shown[index]];
+    }
+    this.#glow = { timeS: time_s, levels: shown };
     Object.assign(this.#image, { width: columns, height: rows }).getContext("2d").putImageData(image, 0, 0);
   }
 
@@ -51,7 +59,7 @@ export class RangeDopplerPanel {
   }
 
   #drawGlimpse({ time_s, near_m, far_m, fold_mps, min_speed_mps }) {
-    setText(byId("doppler-note"), `${SHOWN_DB[0]} to ${SHOWN_DB[1]} dB over noise; hits ringed`);
+    setText(byId("doppler-note"), `${SHOWN_DB[0]} to ${SHOWN_DB[1]} dB over noise; rings: last second's hits`);
     const x = { span: [-fold_mps / 2, fold_mps / 2], label: SPEED };
     plot(byId("doppler"), x, { span: [near_m / 1000, far_m / 1000], label: RANGE }, (context, toX, toY, area) => {
       const [left, top, width, height] = area;
