@@ -37,9 +37,11 @@ def demo(
 ) -> None:
     """Run the simulator, the service and the page together, in real time, until Ctrl-C."""
     stop = stop_requested()
+    from sim_radar.scenario import load_scenario
     from stream_proc.runtime.logs import start_logging
     from stream_proc.runtime.supervisor import Supervisor
 
+    load_scenario(scenario)  # a mistake in it should not have to wait for the stages
     settings = settings_from(config, overrides, out)
     if "folder" not in settings.output.model_fields_set:
         settings = settings_from(config, overrides, _scratch_folder())
@@ -66,7 +68,11 @@ def _show(service: "Supervisor", scenario: str, stop: threading.Event) -> int:
     with (
         Subscriber(settings.network.results, keys=access.keys, client=access.client) as subscriber,
         subprocess.Popen(
-            [*command, "--", scenario], env=os.environ | keys, stdout=subprocess.DEVNULL, preexec_fn=_follow_parent
+            [*command, "--", scenario],
+            env=os.environ | keys,
+            stdout=subprocess.DEVNULL,
+            start_new_session=True,
+            preexec_fn=_follow_parent,
         ) as simulator,
     ):
         link = f"{url}/?token={token}" if token else url

@@ -68,7 +68,7 @@ def _stream(source: "Recording", settings: "Settings", advance: Callable[[int], 
         try:
             with Sender.from_settings(source.radar, service.settings, live=False) as sender:
                 threading.Thread(target=relay_failure, daemon=True).start()
-                for pulses in source.batches(batch_pulses(source.radar)):
+                for pulses in source.batches(batch_pulses(source.radar, live=False)):
                     sender.send(pulses)
                     advance(len(pulses))
         except InputError as error:

@@ -16,7 +16,7 @@ from stream_proc.runtime.inlet import Delivery, Inlet, Peer
 from stream_proc.runtime.launch import Launch
 from stream_proc.runtime.lifeline import Lifeline
 from stream_proc.runtime.monitor import Readings, Snapshot
-from stream_proc.runtime.sockets import Sockets
+from stream_proc.runtime.sockets import Sockets, milliseconds_until
 from stream_proc.runtime.sources import Source
 from stream_proc.runtime.status import STATUS_EVERY_S, Histogram, Meter, News, Status
 from stream_proc.runtime.wire import Refusal
@@ -39,7 +39,8 @@ class Collector:
         self._compress: Peer | None = None
         self._latest: Envelope | None = None
         self._heard = self._checkpoint_due = self._status_due = 0.0
-        self._faults, self._failure = 0, ""
+        self._faults = self._maps_failed = 0
+        self._failure = ""
         self._shown: tuple = ()
         self._was_ready = False
         self._complaints: list[str | None] = []
@@ -62,7 +63,7 @@ class Collector:
             self._lifeline.beat()
             active = time.monotonic() - self._heard < _ACTIVE_S
             due = min(self._checkpoint_due, self._status_due) if active else self._status_due
-            self._lifeline.listen(dict(poller.poll(max(1000 * (due - time.monotonic()) + 1, 0))))
+            self._lifeline.listen(dict(poller.poll(milliseconds_until(due))))
             inlet.read()
             while inlet.queue:
                 self._lifeline.beat()
@@ -93,6 +94,9 @@ class Collector:
             if not self._failure:
                 log.exception("Failed on pulses %d to %d", envelope.first, envelope.stop)
             self._failure = f"the sink failed at pulse {envelope.first}: {error!r:.200}"
+        if self._sink.maps.counts["maps_failed"] > self._maps_failed:
+            self._maps_failed = self._sink.maps.counts["maps_failed"]
+            self._failure = self._failure or f"a map could not be made: {self._sink.maps.disk_error or 'see the log'}"
         pulses = envelope.stop - envelope.first if branch is Reports else 0
         self._meter.add(pulses, time.perf_counter() - started, envelope.born)
 
@@ -175,9 +179,8 @@ class Collector:
         if not sink.streams:
             return None
         lossless = self._latest is not None and not self._latest.live
-        disk_error = sink.disk_error if lossless else sink.stream.ended and sink.ledger.disk_error
-        if disk_error:
-            return f"results cannot be stored: {disk_error}"
+        if sink.ledger.disk_error and (lossless or sink.stream.ended):
+            return f"results cannot be stored: {sink.ledger.disk_error}"
         return self._coordinator.objection(sink.stream.key) or (self._failure if lossless else "") or None
 
     def _published(self, anchor: int) -> None:
@@ -230,7 +233,7 @@ class Collector:
         complaints = [
             readings.objection and f"The stream is refused: {readings.objection}",
             readings.disk_error and f"Results cannot be stored: {readings.disk_error}",
-            gap and f"Pulses were lost from pulse {gap.first_pulse} on ({gap.cause})",
+            f"Pulses were lost from pulse {gap.first_pulse} on ({gap.cause})" if gap else None,
         ]
         for complaint in complaints:
             if complaint and complaint not in self._complaints:

@@ -92,7 +92,7 @@ def unpack(header: dict[str, Any], buffers: list[np.ndarray]) -> tuple[Envelope,
         if dtype.kind not in "biufc":
             raise TypeError(dtype)
         array = np.frombuffer(data if isinstance(data, bytes) else buffers[1:][data], dtype)
-        return np.require(array.reshape(fields["shape"]), requirements="AW")  # as the compiled kernels expect
+        return np.require(array.reshape(fields["shape"]), requirements=["A", "W"])  # as kernels expect
 
     try:
         return Envelope.model_validate(header), msgpack.unpackb(buffers[0], object_hook=build)

@@ -67,7 +67,7 @@ class Feed:
             self.ended, self._wanted = False, max(news.resume, replay_from)
             if replay_from > max(news.resume, news.reported - (news.reach or 0)):
                 # Too little is left to rebuild the detector's windows. Make that a gap, so that it is counted.
-                self._wanted = max(replay_from, news.reported + 1)
+                self._wanted, self._cause = max(replay_from, news.reported + 1), "overload"
         return self._wanted
 
     def add(self, message: PulsesMessage, born: float) -> None:
@@ -76,10 +76,11 @@ class Feed:
             raise Refusal("unwanted", f"stream {header.stream!r} has ended; give the next one another name")
         if header.first_pulse - max(self._wanted, self.announcement.start) > _LONGEST_JUMP_S * self._radar.prf_hz:
             raise Refusal("malformed", f"first_pulse {header.first_pulse} is over a day ahead; start a new stream")
+        if header.dropped_before > self._wanted:
+            self._cause = "overload"
         stop = header.first_pulse + (len(pulses) if pulses else 0)
         if pulses and stop > self._wanted:
             pulses = pulses.between(self._wanted, stop)
-            self._note_gap(pulses.first_pulse, header.dropped_before)
             self.bridged_pulses += header.bridged_pulses
             self._cut(self._completed(pulses), born)
             self._wanted = stop
@@ -90,7 +91,6 @@ class Feed:
                 "send each once and in order, and name a restarted stream anew",
             )
         if header.end:
-            self._note_gap(stop, header.dropped_before)
             self.ended, self._wanted = True, max(self._wanted, stop)
             self._pieces.append(_Piece(self._wanted, self._wanted, None, born, self._cause or "missing"))
 
@@ -119,10 +119,6 @@ class Feed:
         self._own_start = max(self._own_start, last.stop)
         return last.but(first=last.stop, own_stop=last.stop, opens=False, closes=True), None
 
-    def _note_gap(self, first_pulse: int, dropped_before: int) -> None:
-        if dropped_before and dropped_before >= min(first_pulse, self._wanted) - 1:
-            self._cause = self._cause or "overload"
-
     def _completed(self, pulses: Pulses) -> Pulses:
         if has_sums(pulses.navigation):
             return pulses
@@ -134,9 +130,9 @@ class Feed:
 
     def _cut(self, pulses: Pulses, born: float) -> None:
         """Queue the stretches that have navigation, in batches of a bounded size."""
-        known = np.isfinite(pulses.navigation.table).all(axis=1)
+        known = np.isfinite(pulses.navigation.table.sum(axis=1))
         edges = [] if known.all() else (np.flatnonzero(np.diff(known)) + 1).tolist()
-        step = batch_pulses(self._radar)
+        step = batch_pulses(self._radar, self._blank.live)
         for low, high in zip([0, *edges], [*edges, len(pulses)], strict=True):
             if not known[low]:
                 self._cause = self._cause or "navigation"

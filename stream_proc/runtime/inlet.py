@@ -12,6 +12,7 @@ import zmq
 
 from stream_proc.runtime import memory
 from stream_proc.runtime.outlet import WINDOW_MESSAGES
+from stream_proc.runtime.sockets import has_message
 from stream_proc.runtime.wire import REFUSALS, Refusal, unpack_header
 
 log = logging.getLogger(__name__)
@@ -76,7 +77,7 @@ class Inlet:
 
     def read(self) -> None:
         for _ in range(_READS_AT_ONCE):
-            if self.full or not self.socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            if self.full or not has_message(self.socket):
                 return
             route, *frames = self.socket.recv_multipart(copy=False)
             try:

@@ -1,5 +1,6 @@
 """Starting one stage's process, on its own or under a supervisor."""
 
+import ctypes
 import gc
 import logging
 import os
@@ -14,6 +15,7 @@ from stream_proc.runtime.logs import start_logging
 from stream_proc.settings import Settings
 
 SUPERVISOR_VARIABLE = "STREAM_PROC_SUPERVISOR"
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class Launch(BaseModel):
@@ -86,6 +88,7 @@ def run_stage(launch: Launch, stage: str, lane: int) -> NoReturn:
             from stream_proc.runtime.worker import Worker
 
             process = Worker(stage, lane, settings, sockets, lifeline)
+        _keep_freed_memory()
         gc.freeze()  # what start-up made is never garbage, and walking it would stall a batch
         gc.enable()
         process.run()
@@ -99,3 +102,10 @@ def run_stage(launch: Launch, stage: str, lane: int) -> NoReturn:
         logging.getLogger(__name__).exception("Stopped by an error")
     lifeline.close()
     os._exit(status)  # everything is closed, and dismantling Numba would take longer than all the rest
+
+
+def _keep_freed_memory() -> None:
+    """By default glibc gives each batch's large arrays back to the kernel, and faults in new pages for the next."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)

@@ -5,6 +5,7 @@ a new one opens under another token: the layers above never see a silent hole. O
 unacknowledged, which is what bounds every queue.
 """
 
+import math
 import secrets
 import time
 from collections import deque
@@ -17,7 +18,7 @@ import zmq
 from numpy.typing import DTypeLike
 
 from stream_proc.runtime.memory import Pool
-from stream_proc.runtime.sockets import Sockets
+from stream_proc.runtime.sockets import Sockets, has_message
 from stream_proc.runtime.wire import Buffer, Refusal, unpack_header
 
 WINDOW_BYTES = 16 << 20
@@ -25,7 +26,8 @@ WINDOW_MESSAGES = 64
 MOST_MESSAGES = 2048
 PING_S = 0.5
 _KNOCK_S = 0.05  # between pings while the link is not yet open
-_SPARE_BYTES = 8 << 20  # a window may be overshot by one batch, and the next is being filled
+_WINDOW_BATCHES = 3  # however large they are, so that both ends can work at once
+_MARGIN_BYTES = 1 << 20
 _GIVE_UP_MS = 5000  # on a TCP connection that delivers nothing; the peer may have moved
 
 
@@ -58,7 +60,8 @@ class Outlet:
         self.links = [Link(sockets.connect(zmq.DEALER, address, **options)) for address in addresses]
         self._name, self._pooled, self._shared_memory = name, pooled, shared_memory
         self._window_bytes, self._window_messages = WINDOW_BYTES, WINDOW_MESSAGES
-        self._pool_bytes = WINDOW_BYTES + _SPARE_BYTES
+        self._batch_bytes = WINDOW_BYTES // 4  # the largest so far
+        self._windows = 1  # that the pool must hold
         self._pool: Pool | None = None
 
     @property
@@ -77,14 +80,22 @@ class Outlet:
         return link.open and link.in_flight_bytes < self._window_bytes and len(link.in_flight) < self._window_messages
 
     def widen(self, window_bytes: int) -> None:
-        """Let each link hold at least this much."""
-        self._window_messages = MOST_MESSAGES
-        if window_bytes > self._window_bytes:
-            self._window_bytes, self._pool_bytes = window_bytes, len(self.links) * window_bytes + _SPARE_BYTES
+        """Let each link hold this much, in different batches from the others."""
+        if window_bytes > self._window_bytes or self._windows < len(self.links):
+            self._window_bytes, self._window_messages = max(window_bytes, self._window_bytes), MOST_MESSAGES
+            self._windows = len(self.links)
+            self._renew_pool()
+
+    def expect(self, batch_bytes: int) -> None:
+        """Make room for batches of this size."""
+        if batch_bytes > self._batch_bytes:
+            self._batch_bytes = max(batch_bytes, 2 * self._batch_bytes)
+            self._window_bytes = max(self._window_bytes, (_WINDOW_BATCHES - 1) * self._batch_bytes + _MARGIN_BYTES)
             self._renew_pool()
 
     def allocate(self, shape: tuple[int, ...], dtype: DTypeLike = np.complex64) -> np.ndarray:
         """An array that can be sent without a copy."""
+        self.expect(math.prod(shape) * np.dtype(dtype).itemsize)
         array = self._pool.allocate(shape, dtype) if self._pool else None
         return np.empty(shape, dtype) if array is None else array
 
@@ -132,7 +143,9 @@ class Outlet:
         self._transmit(link, b"ping", header, [])
 
     def _transmit(self, link: Link, kind: bytes, header: dict[str, Any], buffers: list[Buffer]) -> None:
-        frames = [np.ascontiguousarray(buffer) if isinstance(buffer, np.ndarray) else buffer for buffer in buffers]
+        frames: list[Any] = [
+            np.ascontiguousarray(buffer) if isinstance(buffer, np.ndarray) else buffer for buffer in buffers
+        ]
         try:
             link.socket.send_multipart([kind, msgpack.packb(header), *frames], zmq.NOBLOCK, copy=False)
         except zmq.Again:  # not connected
@@ -140,7 +153,7 @@ class Outlet:
                 self._break(link)
 
     def _read_replies(self, link: Link) -> None:
-        while link.socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+        while has_message(link.socket):
             kind, *rest = link.socket.recv_multipart()
             try:
                 reply = unpack_header(rest[0] if rest else b"")
@@ -171,6 +184,7 @@ class Outlet:
     def _renew_pool(self) -> None:
         self.close()
         wanted = self._pooled and any(link.open for link in self.links)
-        self._pool = Pool(self._pool_bytes, self._shared_memory) if wanted else None
+        size = self._windows * (self._window_bytes + self._batch_bytes) + _MARGIN_BYTES  # one batch may overshoot
+        self._pool = Pool(size, self._shared_memory) if wanted else None
         for link in self.links:
             link.attached, link.ping_due = False, 0.0

@@ -13,18 +13,17 @@ from stream_proc.stages.base import Context, Stage
 
 log = logging.getLogger(__name__)
 
-_ON_THE_GROUND = ("walk", "dbs", "mti", "locate")
-
 
 class Runner:
     """Knows no socket. Nothing that a stage raises gets past it."""
 
-    def __init__(self, name: str, build: Callable[[Context], Stage], settings: Settings, allocate: Callable) -> None:
+    def __init__(self, name: str, build: Callable[[Context], Stage], settings: Settings, **services: Any) -> None:
+        """`services` go into each stage's `Context`."""
         self.stream: str | None = None
         self.objection: str | None = None  # why this stream cannot be processed
         self.levels: dict[str, float] = {}
         self.counts = Counter({"faults": 0})
-        self._name, self._build, self._settings, self._allocate = name, build, settings, allocate
+        self._name, self._build, self._settings, self._services = name, build, settings, services
         self._context: Context | None = None
         self._stage: Stage | None = None
         self._counted: Counter[str] = Counter()
@@ -80,11 +79,11 @@ class Runner:
 
     def _context_for(self, radar: Radar) -> Context:
         terrain = None
-        if self._settings.terrain.file and self._name in _ON_THE_GROUND:
+        if self._settings.terrain.file and self._name not in ("compress", "walk"):
             from stream_proc.formats.terrain import load_terrain
 
             terrain = load_terrain(self._settings.terrain.file, radar.origin)
-        return Context(radar, self._settings, terrain, self._allocate)
+        return Context(radar, self._settings, terrain, **self._services)
 
     def _fail(self, envelope: Envelope, error: Exception) -> list[tuple[Envelope, Any]]:
         """A replay would only fail again. A live stream goes on after a counted gap; any other stops."""

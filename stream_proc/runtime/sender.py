@@ -18,7 +18,7 @@ from stream_proc.radar.parameters import Radar
 from stream_proc.radar.pulses import Pulses
 from stream_proc.runtime.backlog import Backlog, Held
 from stream_proc.runtime.outlet import PING_S, WINDOW_BYTES, Outlet
-from stream_proc.runtime.sockets import Sockets
+from stream_proc.runtime.sockets import Sockets, milliseconds_until
 from stream_proc.runtime.wire import MAX_PULSE, VERSION, Buffer, batch_pulses, has_sums
 from stream_proc.settings import Settings
 from stream_proc.settings.service import NetworkSettings
@@ -60,7 +60,7 @@ class Sender:
         self._backlog = Backlog(backlog_mb * 1e6)
         self._first_pulse: int | None = None
         self._next_pulse = 0
-        self._ending = self._done = self._aborted = False
+        self._ending = self._done = self._aborted = self._closed = False
         self._failure: str | None = None
         self._connected = False
         self._progressed = time.monotonic()
@@ -97,7 +97,7 @@ class Sender:
         if len(pulses) and not has_sums(navigation):  # here, so that a replay repeats the sums exactly
             navigation = self._odometer.complete(pulses.first_pulse, navigation)
         bridged = self._odometer.bridged_pulses - bridged_before
-        whole, step = Pulses(int(pulses.first_pulse), samples, navigation), batch_pulses(self._radar)
+        whole, step = Pulses(int(pulses.first_pulse), samples, navigation), batch_pulses(self._radar, self._live)
         for first in range(whole.first_pulse, whole.first_pulse + len(whole), step):
             with self._changed:
                 self._wait_for(lambda: self._live or self._backlog.unsent_bytes < WINDOW_BYTES)
@@ -113,15 +113,16 @@ class Sender:
             with self._changed:
                 self._ending = True
                 self._wake()
-                if self._thread.is_alive() or not self._aborted:
+                if not self._closed:
                     self._wait_for(lambda: self._done or self._first_pulse is None, timeout_s)
         finally:
             self.abort()
 
-    def abort(self, reason: str = "the sender has been closed") -> None:
-        """Stop at once, from any thread. A call that is waiting raises `reason`."""
+    def abort(self, reason: str | None = None) -> None:
+        """Stop at once, from any thread, and leave the stream unfinished. A `reason` is raised to the caller."""
         with self._changed:
-            self._aborted, self._failure = True, self._failure or reason
+            self._aborted, self._closed = True, self._closed or reason is None
+            self._failure = self._failure or reason or "the sender has been closed"
             self._changed.notify_all()
         self._wake()
         self._thread.join()
@@ -163,7 +164,7 @@ class Sender:
             poller.register(source, zmq.POLLIN)
         try:
             while not self._aborted:
-                readable = dict(poller.poll(max(1000 * (self._outlet.next_due - time.monotonic()) + 1, 0)))
+                readable = dict(poller.poll(milliseconds_until(self._outlet.next_due)))
                 if self._woken.fileno() in readable:
                     self._woken.recv(4096)
                 self._outlet.tend(readable)
@@ -201,7 +202,7 @@ class Sender:
                 return
             with self._changed:
                 held, ending, dropped_before = self._backlog.take(), self._ending, self._backlog.dropped_before
-                if held and not self._live and self._backlog.unsent_bytes < WINDOW_BYTES / 2:
+                if held and not self._live:
                     self._changed.notify_all()
             if held is None:
                 if ending and self._ended_on != link.token:
@@ -209,6 +210,7 @@ class Sender:
                     self._transmit({"first_pulse": self._next_pulse, "end": True})
                 return
             pulses = held.pulses
+            self._outlet.expect(pulses.samples.nbytes)
             described = {
                 "first_pulse": pulses.first_pulse,
                 "datatype": "ci16_le" if pulses.samples.ndim == 4 else "cf32_le",

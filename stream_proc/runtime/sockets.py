@@ -2,9 +2,11 @@
 
 import contextlib
 import ipaddress
+import math
 import socket
+import time
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import zmq
 
@@ -24,6 +26,15 @@ def lane_address(address: str, lane: int) -> str:
         return f"{address}-{lane}"
     host, _, port = address.rpartition(":")
     return f"{host}:{int(port) + _LANE_PORT_STEP * lane}"
+
+
+def milliseconds_until(due: float) -> int:
+    """A poll's timeout, for a time on the monotonic clock."""
+    return max(math.ceil(1000 * (due - time.monotonic())), 0)
+
+
+def has_message(receiver: zmq.Socket) -> bool:
+    return bool(cast(int, receiver.get(zmq.EVENTS)) & zmq.POLLIN)
 
 
 def listening_interface(host: str, setting: str, settings: Settings) -> str:
@@ -79,7 +90,7 @@ class Sockets:
             made.bind(address)
         except zmq.ZMQError as error:
             made.close()
-            cause = zmq.strerror(error.errno).lower()
+            cause = zmq.strerror(error.errno or 0).lower()
             raise InputError(f"cannot listen on {address}: {cause}; stop what is there, or set {setting}") from None
         return made
 

@@ -3,7 +3,6 @@
 import logging
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -126,7 +125,7 @@ class Supervisor:
     def _revive(self, child: _Child) -> None:
         child.end(0)
         code, complaint = child.process.returncode, self._launch.collect_complaint(child.stage, child.lane)
-        fate = complaint or (f"killed by {signal.Signals(-code).name}" if code < 0 else f"exit status {code}")
+        fate = complaint or (f"signal {-code}" if code < 0 else f"exit status {code}")
         had_started = code == 0 or self._overdue_s(child) is not None
         child.failed_starts = 0 if had_started else child.failed_starts + 1
         self._restarts += 1

@@ -14,13 +14,15 @@ from stream_proc.radar.pulses import Navigation, Pulses
 
 VERSION = 1
 MAX_HEADER_BYTES = 1 << 16
-MAX_FRAME_BYTES = 128 << 20
+MAX_FRAME_BYTES = 64 << 20  # one pulse of the largest radar that a header can describe
 MAX_PULSE = 1 << 48
-BATCH_SAMPLES = 1 << 19  # longer batches are cut to this
 REFUSALS = ("malformed", "oversized", "repeated", "unwanted")
 
 Buffer = bytes | np.ndarray
 
+# A batch costs each stage about a millisecond whatever its size, but holds up a live stream while it is processed.
+_LIVE_BATCH_SAMPLES, _RECORDED_BATCH_SAMPLES = 1 << 19, 1 << 21
+_BATCH_PULSES = 1024
 _GIVEN_COLUMNS = 5  # of the navigation; the rest are running sums
 _FURTHEST = 1e9  # no position, bearing or range is larger
 
@@ -75,8 +77,10 @@ def unpack_header(frame: bytes | memoryview) -> dict[str, Any]:
     return header
 
 
-def batch_pulses(radar: Radar) -> int:
-    return max(BATCH_SAMPLES // (radar.samples_per_pulse * radar.channels), 1)
+def batch_pulses(radar: Radar, live: bool) -> int:
+    """Longer batches are cut to this."""
+    samples = _LIVE_BATCH_SAMPLES if live else _RECORDED_BATCH_SAMPLES
+    return min(max(samples // (radar.samples_per_pulse * radar.channels), 1), _BATCH_PULSES)
 
 
 class PulsesDecoder:
@@ -110,6 +114,8 @@ def _pulses(header: PulsesHeader, radar: Radar, buffers: list[np.ndarray]) -> Pu
     if len(buffers) != 2:
         raise Refusal("malformed", f"the header must be followed by navigation and samples, not {len(buffers)} frames")
     navigation, samples = buffers
+    if samples.nbytes > MAX_FRAME_BYTES:
+        raise Refusal("oversized", f"{samples.nbytes} bytes of samples are past {MAX_FRAME_BYTES}; send fewer pulses")
     integers = header.datatype == "ci16_le"
     pulse_bytes = radar.samples_per_pulse * radar.channels * (4 if integers else 8)
     count, left_over = divmod(samples.nbytes, pulse_bytes)
@@ -127,7 +133,7 @@ def _pulses(header: PulsesHeader, radar: Radar, buffers: list[np.ndarray]) -> Pu
     shape = (count, radar.samples_per_pulse, radar.channels)
     typed = samples.view("<i2").reshape(*shape, 2) if integers else samples.view("<c8").reshape(shape)
     rows = navigation.view("<f8").reshape(count, -1)
-    return Pulses(header.first_pulse, np.require(typed, requirements="AW"), _navigation(rows))
+    return Pulses(header.first_pulse, np.require(typed, requirements=["A", "W"]), _navigation(rows))
 
 
 def _navigation(rows: np.ndarray) -> Navigation:

@@ -13,7 +13,7 @@ from stream_proc.runtime.lifeline import Lifeline
 from stream_proc.runtime.outlet import Outlet
 from stream_proc.runtime.routes import Dealer, Fork, Route
 from stream_proc.runtime.runner import Runner
-from stream_proc.runtime.sockets import Sockets, lane_address
+from stream_proc.runtime.sockets import Sockets, lane_address, milliseconds_until
 from stream_proc.runtime.sources import Ingress, Source
 from stream_proc.runtime.status import STATUS_EVERY_S, Meter, News, Status
 from stream_proc.runtime.wire import MAX_FRAME_BYTES
@@ -21,7 +21,8 @@ from stream_proc.settings import Settings
 from stream_proc.stages.base import Context, Stage
 
 _INGRESS_QUEUE_BYTES = 64 << 20
-_INGRESS_UNREAD_MESSAGES = 8  # a sender; ZeroMQ can bound only their number
+_INGRESS_FRAME_BYTES = 4 * MAX_FRAME_BYTES  # past this ZeroMQ hangs up, and the sender is not told why
+_INGRESS_UNREAD_MESSAGES = 4  # a sender; ZeroMQ can bound only their number
 
 
 class Worker:
@@ -30,7 +31,7 @@ class Worker:
         self._source = _source(name, lane, settings, sockets)  # first, so that a taken port is reported at once
         build: Callable[[Context], Stage] = getattr(import_module(f"stream_proc.stages.{name}"), name.capitalize())
         self._route = _route(name, lane, settings, sockets)
-        self._runner = Runner(name, build, settings, self._route.outlet.allocate)
+        self._runner = Runner(name, build, settings, allocate=self._route.outlet.allocate, alive=self._at_work)
         self._to_sink = Outlet(sockets, [settings.network.sink], f"status {name} {lane}")
         self._meter = Meter()
         self._incarnation = secrets.token_hex(8)
@@ -59,7 +60,7 @@ class Worker:
         inlet, lifeline = self._source.inlet, self._lifeline
         self._poller.register(inlet.socket, 0 if inlet.full or lifeline.draining else zmq.POLLIN)
         due = min(self._route.outlet.next_due, self._to_sink.next_due, self._status_due)
-        readable = dict(self._poller.poll(max(1000 * (due - time.monotonic()) + 1, 0) if wait else 0))
+        readable = dict(self._poller.poll(milliseconds_until(due) if wait else 0))
         lifeline.listen(readable)
         if inlet.socket in readable:
             inlet.read()
@@ -83,6 +84,12 @@ class Worker:
         self._source.release()
         self._meter.add(envelope.stop - envelope.first, time.perf_counter() - started, envelope.born)
         return self._source.pending
+
+    def _at_work(self) -> None:
+        """In the middle of a long batch, let neither the watchdog nor the sink take this stage for dead."""
+        self._lifeline.beat(patient=True)
+        self._to_sink.tend([self._to_sink.links[0].socket])
+        self._report()
 
     def _report(self) -> None:
         """Tell the sink how things stand: every second, and at once if it has to act."""
@@ -116,7 +123,7 @@ class Worker:
 def _source(name: str, lane: int, settings: Settings, sockets: Sockets) -> Source:
     network = settings.network
     if name == "compress":
-        limits = {"maxmsgsize": MAX_FRAME_BYTES, "rcvhwm": _INGRESS_UNREAD_MESSAGES}
+        limits = {"maxmsgsize": _INGRESS_FRAME_BYTES, "rcvhwm": _INGRESS_UNREAD_MESSAGES}
         socket = sockets.bind(zmq.ROUTER, settings, "pulses", **limits)
         return Ingress(Inlet(socket, network.shared_memory, _INGRESS_QUEUE_BYTES))
     socket = sockets.bind(zmq.ROUTER, settings, name, lane, maxmsgsize=INNER_FRAME_BYTES)

@@ -90,7 +90,7 @@ class Sink:
         # A stream that was displaced and has come back goes on under a new number, without repeating itself.
         until = max((record.stop for record in self.streams if record.key == key), default=BEGINNING)
         described = {"key": key, "radar": radar, "settings": self._settings_used}
-        self.streams.append(StreamRecord(stream=len(self.streams), first_pulse=max(first_pulse, until), **described))  # type: ignore[arg-type]
+        self.streams.append(StreamRecord(stream=len(self.streams), first_pulse=max(first_pulse, until), **described))
         self._take_up(until, until, None)
         self.audience.begin(self.stream)
         self.checkpoint()
