@@ -85,7 +85,9 @@ def _table(looks: list[Look], figures: list[tuple[str, str, Callable[[Look], flo
 
 
 def _number(value: float) -> str:
-    return ("-" if abs(value) >= 1e7 else f"{value:.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}").rjust(7)
+    return (
+        "-" if abs(value) >= 1e7 else f"{value:.0f}" if abs(value) >= 100 else f"{round(value, 5) + 0.0:.3g}"
+    ).rjust(7)
 
 
 def _mapping_rows(looks: list[Look], settings: "Settings") -> Rows:
@@ -166,7 +168,7 @@ def _range_warnings(radar: Radar) -> Iterator[str]:
     if radar.receiver == "matched" and window_s <= radar.pulse_width_s:
         yield "the samples are too few to hold one whole echo, which blurs range; take more, or shorten the pulse"
     if grid.bandwidth_hz < 0.9 * radar.bandwidth_hz:
-        yield f"the samples hold {grid.bandwidth_hz / radar.bandwidth_hz:.0%} of the chirp, which blurs range; take more"
+        yield f"the samples hold {grid.bandwidth_hz / radar.bandwidth_hz:.0%} of the chirp, blurring range; take more"
     if radar.reference_range_m + grid.depth_m / 2 > (unambiguous_m := LIGHT_SPEED_MPS * interval_s / 2):
         yield (
             f"the swath reaches beyond the unambiguous range, {unambiguous_m:.0f} m, so nearer ground folds onto it "
@@ -181,7 +183,8 @@ def _doppler_warnings(looks: list[Look], settings: "Settings") -> Iterator[str]:
     steepest_deg = max(map(abs, _squints_deg(radar)))
     widest = Look(radar, min(map(abs, _squints_deg(radar))), radar.reference_range_m)
     # The main lobe's skirts reach about one beamwidth to either side.
-    if (band_hz := 2 * settings.mti.clutter_beamwidths * widest.clutter_width_hz()) >= radar.prf_hz:
+    band_hz = 2 * settings.mti.clutter_beamwidths * widest.clutter_width_hz()
+    if radar.channels == 1 and band_hz >= radar.prf_hz:
         yield (
             f"clutter fills the PRF ({band_hz:.0f} of {radar.prf_hz:g} Hz), so no mover stands clear of it (eq. 18); "
             "raise prf_hz, narrow the beam, fly slower or add channels"
@@ -194,7 +197,7 @@ def _doppler_warnings(looks: list[Look], settings: "Settings") -> Iterator[str]:
         yield "the radar does not move, so the ground has no Doppler to sharpen the beam with"
         return
     if steepest_deg > _STEEPEST_SQUINT_DEG:
-        yield f"the beam comes within {90 - steepest_deg:.0f} deg of the track, where the map cannot be sharpened (eq. 8)"
+        yield f"the beam comes within {90 - steepest_deg:.0f} deg of the track, where it cannot be sharpened (eq. 8)"
     lit = [min(_pulses(look, settings), _dwell_pulses(look) if radar.scanning else math.inf) for look in looks]
     if max(map(Look.sharpening_ratio, looks, lit)) < _LEAST_SHARPENING:
         yield "a look hardly sharpens the beam (eq. 10); lengthen dbs.pulses, or scan more slowly"

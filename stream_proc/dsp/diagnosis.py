@@ -50,7 +50,7 @@ def diagnose(radar: Radar, windows: Sequence[Pulses]) -> list[Finding]:
     findings = [_check_samples(windows), _check_clipping(windows)]
     windows = [window for window in windows if len(window) >= LEAST_PULSES]
     swap, doppler = _check_doppler(radar, windows)
-    return [*findings, swap, doppler, _check_chirp(radar, windows, swap.verdict)]
+    return [*findings, swap, doppler, _check_chirp(radar, windows, swap.verdict, doppler.verdict)]
 
 
 def _check_samples(windows: Sequence[Pulses]) -> Finding:
@@ -113,9 +113,11 @@ def _check_doppler(radar: Radar, windows: Sequence[Pulses]) -> tuple[Finding, Fi
     return findings(("unknown", "the Doppler centre is wrong either way"), ("warning", text))
 
 
-def _check_chirp(radar: Radar, windows: Sequence[Pulses], swap: Verdict) -> Finding:
+def _check_chirp(radar: Radar, windows: Sequence[Pulses], swap: Verdict, doppler: Verdict) -> Finding:
     """The right sign gives the sharper picture: it compresses a matched pulse, and undoes a dechirped one's walk."""
     subject, rate = "Chirp sign", radar.chirp_rate_hz_per_s
+    if doppler == "warning" and radar.receiver != "matched":
+        return Finding(subject, "unknown", "it shows in the range walk, which needs the right Doppler centre")
     flipped = radar.model_copy(update={"chirp_rate_hz_per_s": -rate})
     gains = [
         _Look(flipped, window, swap == "warning").contrast() / _Look(radar, window, swap == "warning").contrast()
@@ -123,7 +125,8 @@ def _check_chirp(radar: Radar, windows: Sequence[Pulses], swap: Verdict) -> Find
     ]
     gain = float(np.exp(np.mean(np.log(gains)))) if gains else 1.0
     if gain > _CLEARLY_SHARPER:
-        other = ", unless I and Q are swapped" if swap == "unknown" else ""
+        doubt = "I and Q are swapped" if radar.receiver == "matched" else "I and Q are swapped or the bearing is off"
+        other = f", unless {doubt}" if swap == "unknown" else ""
         fix = f"make chirp_rate_hz_per_s {-rate:.6g}{other}"
         return Finding(subject, "warning", f"the other sign gives {gain:.2f} times the contrast; {fix}")
     if gain < 1 / _CLEARLY_SHARPER:

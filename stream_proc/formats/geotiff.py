@@ -1,6 +1,7 @@
 """Maps as GeoTIFF, in a projection whose coordinates are the stream's east and north."""
 
 import struct
+import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -83,7 +84,8 @@ def _empty_map(rows: int, columns: int, west_m: float, north_m: float, pixel_m: 
         box = (-_HOME_M, -_HOME_M, _HOME_M, _HOME_M)
     place = {"crs": _projection(origin, box), "transform": rasterio.Affine(pixel_m, 0, west_m, 0, -pixel_m, north_m)}
     layout = {"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK, "sparse_ok": True, "endianness": "little"}
-    with rasterio.MemoryFile() as memory:
+    with rasterio.MemoryFile() as memory, warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)  # of 1 m pixels from the origin
         memory.open("GTiff", columns, rows, 1, dtype="float32", nodata=0, bigtiff="no", **place, **layout).close()
         return bytearray(memory.read())
 
@@ -101,7 +103,7 @@ def _tag_values(tiff: bytearray, wanted: int) -> NDArray[np.uint32]:
 
 @lru_cache(maxsize=8)
 def _projection(origin: Origin, box: tuple[float, float, float, float]) -> Any:
-    """The stereographic projection that best matches the tangent plane over a box (west, south, east, north).
+    """The oblique stereographic projection that best matches the tangent plane over a box (west, south, east, north).
 
     The plane itself is close to an ellipsoidal gnomonic projection, but PROJ before 9.2 would silently take that
     for a spherical one. The fitted scale also takes up the origin's height.
@@ -111,10 +113,10 @@ def _projection(origin: Origin, box: tuple[float, float, float, float]) -> Any:
 
     def stereographic(scale: float, east_m: float, north_m: float) -> CRS:
         centre = {"lat_0": origin.latitude_deg, "lon_0": (origin.longitude_deg + 180) % 360 - 180}
-        return CRS.from_dict(proj="stere", datum="WGS84", k=scale, x_0=east_m, y_0=north_m, **centre)
+        return CRS.from_dict(proj="sterea", datum="WGS84", k=scale, x_0=east_m, y_0=north_m, **centre)
 
     plane_m = np.reshape(np.meshgrid(np.linspace(box[0], box[2], 5), np.linspace(box[1], box[3], 5)), (2, -1))
-    latitude_deg, longitude_deg, _ = to_geodetic(origin, *plane_m, 0.0)
+    latitude_deg, longitude_deg, _ = to_geodetic(origin, plane_m[0], plane_m[1], 0.0)
     projected_m = np.array(transform("EPSG:4326", stereographic(1, 0, 0), longitude_deg, latitude_deg))
     spread_m = projected_m - projected_m.mean(axis=1, keepdims=True)
     scale = float((spread_m * plane_m).sum() / (spread_m**2).sum())

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, TypeVar, get_args
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -29,6 +29,14 @@ def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield annotation
     for argument in get_args(annotation):
         yield from models_in(argument)
+
+
+def choices_in(annotation: Any) -> Iterator[str]:
+    """The words in a type such as `int | Literal["auto"]`."""
+    for argument in get_args(annotation):
+        if get_origin(annotation) is Literal and isinstance(argument, str):
+            yield argument
+        yield from choices_in(argument)
 
 
 def dotted_keys(model: type[BaseModel]) -> dict[str, Any]:
@@ -60,7 +68,9 @@ def suggest(key: str, known: Iterable[str]) -> str:
 
 
 def respell(data: Any, annotation: Any, source: object) -> Any:
-    """`data` with its keys spelt as the model spells them, whatever their case and punctuation."""
+    """`data` with its keys and choices spelt as the model spells them, whatever their case and punctuation."""
+    if isinstance(data, str):
+        return next((word for word in choices_in(annotation) if plain(word) == plain(data)), data)
     if isinstance(data, list):
         return [respell(item, annotation, source) for item in data]
     fields = {name: field for model in models_in(annotation) for name, field in model.model_fields.items()}

@@ -85,7 +85,7 @@ class NavigationLog:
         others = [name for name in given if name not in _SPELLINGS]
         for name in names:
             optional = name == "reference_range_m"
-            match = None if name in given else nearest(name, others, 0.82 if optional else 0.6)
+            match = None if name in given else nearest(name, others, 0.82 if optional else 0.55)
             if match:
                 raise self._table.error(line, f"no column {name}; if {match!r:.40} holds it, in that unit, rename it")
             if name not in given and not optional:
@@ -96,9 +96,11 @@ class NavigationLog:
         """Without the rows that have an empty cell or repeat the one above."""
         for values, name in zip(rows.T, names, strict=True):
             least, most = _LIMITS[name]
+            if len(values) and np.isnan(values).all():
+                raise InputError(f"{self.name}: the column {name} is empty; fill it in")
             for row in np.flatnonzero((values < least) | (values > most))[:1]:
                 raise self._error(self._lines[row], f"{name} is {values[row]:g}; it must be {least:g} to {most:g}")
-        keep = ~np.isnan(rows).any(axis=1)
+        keep = ~np.isnan(rows.sum(axis=1))
         if not keep.all():
             first = self._lines[~keep][0]
             self.warnings.append(

@@ -141,6 +141,7 @@ class RecordingWriter:
             self._log.writelines(",".join(map(repr, row)) + "\n" for row in rows)
             self._log.flush()  # first, so that the log always covers the samples
             self._data.write(values.data)
+            self._data.flush()
         self._pulses += len(pulses)
         self.clipped += clipped
 

@@ -27,15 +27,13 @@ def component_type(datatype: str, source: object) -> np.dtype:
 
 def from_stored(values: NDArray) -> NDArray:
     """I and Q pairs [..., 2] as the pipeline takes them: int16 pairs if they fit, else complex64. Never rescaled."""
+    small = values.itemsize <= 2
     if values.dtype.kind == "u":
-        values = values.astype(np.int64 if values.itemsize > 2 else np.int32) - _zero(values.dtype)
-        small = values.dtype == np.int32
-    else:
-        small = values.itemsize <= 2
+        values = values.astype(np.int32 if small else np.int64) - _zero(values.dtype)
     if small:
-        return np.require(values, np.int16, "CA")
+        return np.require(values, np.int16, ["C", "ALIGNED"])
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.require(values, np.float32, "CA").view(np.complex64)[..., 0]
+        return np.require(values, np.float32, ["C", "ALIGNED"]).view(np.complex64)[..., 0]
 
 
 def to_stored(samples: NDArray, kind: np.dtype) -> tuple[NDArray, int]:

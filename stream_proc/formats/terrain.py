@@ -67,7 +67,8 @@ def _project(model: Any, origin: Origin, low_m: Floats, high_m: Floats) -> tuple
     """For a coarse grid on the plane: the model's [column and row, north, east], and the plane's own height."""
     from rasterio.warp import transform
 
-    latitude_deg, longitude_deg, height_m = to_geodetic(origin, *_grid(low_m, high_m), 0.0)
+    east_m, north_m = _grid(low_m, high_m)
+    latitude_deg, longitude_deg, height_m = to_geodetic(origin, east_m, north_m, 0.0)
     x, y = np.array(transform("EPSG:4326", model.crs, longitude_deg.ravel(), latitude_deg.ravel()))
     if model.crs.is_geographic:  # its longitudes may run from 0 to 360, or across the antimeridian
         x -= 360 * np.round((x - (model.bounds.left + model.bounds.right) / 2) / 360)

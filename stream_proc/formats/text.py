@@ -13,6 +13,8 @@ from stream_proc.formats.keys import Model, validate
 MAX_TEXT_BYTES = 64 << 20
 UNREADABLE = "\ufffd"
 
+# A line up to its value, and its last spaces: where text pasted from a web page has no-break spaces.
+_SPACING = re.compile(r"(?m)^[\w. \t\xa0-]*=?[ \t\xa0]*|\xa0[ \t\xa0]{0,99}$")
 _MARKS = {  # UTF-32 comes first: its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -53,7 +55,7 @@ def read_text(path: Path | str) -> str:
 def read_toml(path: Path | str) -> dict[str, Any]:
     text = read_text(path)
     try:
-        data = tomllib.loads(re.sub(r"(?m)^[ \t\xa0]+|[ \t\xa0]+$", "", text))
+        data = tomllib.loads(_SPACING.sub(lambda spaces: spaces[0].replace("\xa0", " "), text))
         garbled = UNREADABLE in repr(data)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_toml_hint(text, str(error))}") from None
@@ -74,6 +76,7 @@ def _toml_hint(text: str, complaint: str) -> str:
     place = re.search(r"at line (\d+)", complaint)
     line = text.rstrip().split("\n")[-1] if place is None else text.split("\n")[int(place[1]) - 1]
     hints = {
+        UNREADABLE: "save the file as UTF-8",
         r"[\u2018\u2019\u201c\u201d\u201e]": 'use straight quotes (")',
         r"=\s*[-+]?\d+,\d": "write numbers with a decimal point",
         r'=\s*".*\\': "put a path with backslashes in single quotes",

@@ -38,7 +38,7 @@ def load_settings(config: Path | None = None, overrides: Sequence[str] | None = 
         if value is not None:
             table[name] = value
     try:
-        return Settings.model_validate(tables)
+        return Settings.model_validate(respell(tables, Settings, "settings"))
     except ValidationError as error:
         place = ".".join(map(str, error.errors()[0]["loc"]))
         sources = {source for key, (_, source) in chosen.items() if place.startswith(key) or key.startswith(place)}
@@ -46,7 +46,7 @@ def load_settings(config: Path | None = None, overrides: Sequence[str] | None = 
 
 
 def variable_name(key: str) -> str:
-    return PREFIX + key.upper().replace(".", "_")
+    return PREFIX + key.upper().replace(".", "__")
 
 
 def _from_file(config: Path) -> Iterator[_Given]:

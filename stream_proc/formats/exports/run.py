@@ -93,7 +93,7 @@ class Run:
 
     def time_utc(self, record: Placed) -> str | None:
         time = self.time(record)
-        return time and time.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        return time.isoformat(timespec="milliseconds").replace("+00:00", "Z") if time else None
 
     def owns(self, path: Path) -> bool:
         own = (*self._sizes, self._folder.summary, self._folder.checkpoint)

@@ -8,7 +8,7 @@ import math
 import struct
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from itertools import chain, pairwise
+from itertools import islice, tee, zip_longest
 
 import numpy as np
 
@@ -35,16 +35,23 @@ def encode(run: Run) -> Iterator[bytes]:
         antenna_m = np.array(detection.antenna_m[:2])
         low_m, high_m = flown_m.get(detection.stream, (antenna_m, antenna_m))
         flown_m[detection.stream] = np.minimum(low_m, antenna_m), np.maximum(high_m, antenna_m)
-    for stream, radar in enumerate(run.radars):
-        job = _job_definition(radar, stream, *flown_m.get(stream, (np.zeros(2), np.zeros(2))))
-        yield _packet(radar, stream, 0, _mission(radar) + job)  # the job is 0 in a packet without dwells
-    dwell = 0
-    for detection, following in pairwise(chain(run.detections(), [None])):
-        assert detection is not None
+
+    def definitions(streams: range) -> Iterator[bytes]:
+        for stream in streams:
+            radar = run.radars[stream]
+            job = _job_definition(radar, stream, *flown_m.get(stream, (np.zeros(2), np.zeros(2))))
+            yield _packet(radar, stream, 0, _mission(radar) + job)  # the job is 0 in a packet without dwells
+
+    defined = dwell = 0
+    current, ahead = tee(run.detections())
+    for detection, following in zip_longest(current, islice(ahead, 1, None)):
         radar, stream = run.radars[detection.stream], detection.stream
+        yield from definitions(range(defined, stream + 1))  # no sooner: some readers date dwells by the last mission
+        defined = max(defined, stream + 1)
         last = following is None or (following.stream, following.sweep) != (stream, detection.sweep)
         yield _packet(radar, stream, stream + 1, _dwell(radar, detection, dwell, last))
         dwell = 0 if last else dwell + 1
+    yield from definitions(range(defined, len(run.radars)))
 
 
 def _packet(radar: Radar, stream: int, job: int, segments: bytes) -> bytes:
@@ -140,6 +147,7 @@ def _report(radar: Radar, detection: Detection, ground_range_m: float) -> dict[i
         10: _whole("B", _SIMULATED_TARGET if radar.simulated else _LIVE_TARGET),
         12: _whole("H", detection.range_sigma_m * 100),
         13: _whole("H", math.radians(detection.bearing_sigma_deg) * ground_range_m * 10),
+        14: _whole("B", 0),  # the height is the ground's, taken as exact; Wireshark needs all of D32.12 to D32.15
         15: _whole("H", min(detection.speed_sigma_mps * 100, 5000)),
     }
 

@@ -1,0 +1,179 @@
+"""Exports, decoded by programs that we did not write and compared with the log."""
+
+import csv
+import json
+import subprocess
+from datetime import UTC, datetime, timedelta
+from xml.etree import ElementTree
+
+import numpy as np
+import pymap3d
+import pytest
+import stanag4607
+
+from sim_radar.scenario import Scenario
+from stream_proc.cli.export import export
+from stream_proc.output.folder import FORMAT_VERSION
+from tests.formats.support import program, refusal, run
+
+START = datetime(2026, 6, 1, 23, 59, 58, tzinfo=UTC)
+ORIGINS = [(-17.0, 180.0, 40.0), (48.0, -11.0, 0.0)]
+RADARS = [
+    Scenario(origin=dict(zip(("latitude_deg", "longitude_deg", "height_m"), origin, strict=True))).header()
+    for origin in ORIGINS
+]
+RADARS[0] = RADARS[0].model_copy(update={"start_time": START, "simulated": False})
+
+
+def placed(stream, time_s, east_m, north_m):
+    latitude_deg, longitude_deg, _ = pymap3d.enu2geodetic(east_m, north_m, 12.0, *ORIGINS[stream])
+    plane = {"stream": stream, "time_s": time_s, "east_m": east_m, "north_m": north_m, "up_m": 12.0}
+    return plane | {"latitude_deg": float(latitude_deg), "longitude_deg": float(longitude_deg)}
+
+
+def detection(name, stream, time_s, east_m, radial_speed_mps, **more):
+    figures = {"id": name, "sweep": int(time_s // 2), "range_m": 15500.0, "bearing_deg": 90.0, "snr_db": 24.6}
+    errors = {"range_sigma_m": 0.25, "bearing_sigma_deg": 0.1, "speed_sigma_mps": 0.2, "min_speed_mps": 6.1}
+    antenna = {"antenna_m": [east_m - 15200, 300.0, 3000.0], "antenna_velocity_mps": [-66.0, 88.0, -1.5]}
+    rest = {"radial_speed_mps": radial_speed_mps, "method": "stap", "curve": {}, **more}
+    return placed(stream, time_s, east_m, 300.0) | figures | errors | antenna | rest
+
+
+def update(track_id, stream, time_s, east_m, north_m, status="confirmed"):
+    figures = {"speed_mps": 15.0, "heading_deg": 80.0, "position_sigma_m": 9.0, "velocity_sigma_mps": 1.0}
+    return (
+        placed(stream, time_s, east_m, north_m)
+        | figures
+        | {"track_id": track_id, "status": status, "detection_id": "a"}
+    )
+
+
+DETECTIONS = [
+    detection("=1+1", 0, 0.5, -40.0, -12.34),
+    detection('b,"c"', 0, 1.25, 25.0, 17.5, velocity_mps=[3.0, -4.0]),
+    detection("d", 0, 2.75, 60.0, -45.01),
+    detection("e", 1, 0.125, 15000.0, 9.0),
+]
+TRACKS = [
+    update(1, 0, 0.5, -30.0, 0.0),
+    update(2, 0, 1.0, 500.0, 0.0),
+    update(1, 0, 2.5, 10.0, 40.0),
+    update(1, 0, 9.0, 90.0, 90.0, "ended"),
+    update(1, 1, 1.0, 0.0, 0.0),
+    update(1, 1, 3.0, 30.0, 0.0),
+]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    streams = [{"radar": radar.model_dump(mode="json")} for radar in RADARS]
+    (tmp_path / "summary.json").write_text(json.dumps({"format_version": FORMAT_VERSION, "streams": streams}))
+    for name, records in (("detections", DETECTIONS), ("tracks", TRACKS)):
+        (tmp_path / f"{name}.jsonl").write_text("".join(json.dumps(each) + "\n" for each in records) + '{"torn')
+    return tmp_path
+
+
+def exported(folder, kind, *flags):
+    run(export, folder, "--format", kind, "--to", folder / f"export.{kind}", *flags)
+    return folder / f"export.{kind}"
+
+
+def column(name):
+    return [each[name] for each in DETECTIONS]
+
+
+def test_csv_keeps_numbers_and_disarms_formulas(folder):
+    rows = list(csv.DictReader(exported(folder, "csv").read_text().splitlines()))
+    assert [row["id"] for row in rows] == ["'=1+1", 'b,"c"', "d", "e"]
+    for name in ("radial_speed_mps", "latitude_deg", "longitude_deg", "time_s"):
+        assert [float(row[name]) for row in rows] == column(name)
+    assert [row["time_utc"] for row in rows[2:]] == ["2026-06-02T00:00:00.750Z", ""]
+    assert [row["north_velocity_mps"] for row in rows] == ["", "-4.0", "", ""]
+    rows = list(csv.DictReader(exported(folder, "csv", "--tracks").read_text().splitlines()))
+    assert [(int(row["track_id"]), row["status"]) for row in rows] == [(t["track_id"], t["status"]) for t in TRACKS]
+
+
+def test_gdal_reads_the_geojson(folder):
+    path = exported(folder, "geojson")
+    command = [program("ogr2ogr"), "-f", "CSV", "/vsistdout/", path, "-lco", "GEOMETRY=AS_WKT"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+    rows = list(csv.DictReader(result.stdout.splitlines()))
+    points = [[float(x) for x in row["WKT"].strip("POINT ()").split()] for row in rows[:4]]
+    np.testing.assert_allclose(
+        np.transpose(points), [column("longitude_deg"), column("latitude_deg")], atol=1e-9, rtol=0
+    )
+    assert [float(row["radial_speed_mps"]) for row in rows[:4]] == column("radial_speed_mps")
+    tracks = [(row["stream"], row["track_id"], row["WKT"].split()[0]) for row in rows[4:]]
+    assert tracks == [("0", "1", "MULTILINESTRING"), ("0", "2", "LINESTRING"), ("1", "1", "LINESTRING")]
+
+
+def test_a_track_is_cut_at_the_antimeridian(folder):
+    west, east = json.loads(exported(folder, "geojson").read_text())["features"][4]["geometry"]["coordinates"]
+    latitude_deg = pytest.approx(placed(0, 0, 0.0, 30.0)["latitude_deg"], abs=1e-8)
+    assert west == [[TRACKS[0]["longitude_deg"], TRACKS[0]["latitude_deg"]], [180, latitude_deg]]
+    assert east == [[-180, latitude_deg], [TRACKS[2]["longitude_deg"], TRACKS[2]["latitude_deg"]]]
+
+
+def test_pypi_stanag4607_reads_the_dwells_and_finds_no_fault(folder):
+    content = exported(folder, "stanag4607").read_bytes()
+    for packet in stanag4607.PacketStreamDecoder().feed(content):
+        assert not stanag4607.validate_packet_header(packet.header) + stanag4607.validate_packet_context(packet)
+    events = stanag4607.ContextualStreamDecoder().feed(content)
+    opening, dwell = [stanag4607.validate_mission, stanag4607.validate_job_definition], stanag4607.validate_dwell
+    checks = [*opening, dwell, dwell, dwell, *opening, dwell]
+    assert [check(each.event.value) for check, each in zip(checks, events, strict=True)] == [()] * 8
+    dwells = [*events[2:5], events[7]]
+    for each, logged in zip(dwells, DETECTIONS, strict=True):
+        dwell, stream = each.event.value, logged["stream"]
+        (target,) = dwell.targets
+        assert each.job_definition.job_id == stream + 1
+        start = datetime(1970, 1, 1, tzinfo=UTC) if stream else START
+        assert each.event_time_utc == start + timedelta(seconds=logged["time_s"])
+        assert target.high_resolution_latitude.degrees == pytest.approx(logged["latitude_deg"], abs=1e-7)
+        assert target.high_resolution_longitude.degrees == pytest.approx(logged["longitude_deg"] % 360, abs=1e-7)
+        assert target.radial_velocity_centimeters_per_second == round(100 * logged["radial_speed_mps"])
+        assert (target.signal_to_noise_ratio_decibels, target.cross_range_uncertainty_decimeters) == (25, 265)
+        sensor = [float(dwell.sensor_latitude.degrees), float(dwell.sensor_longitude.degrees)]
+        antenna_m = pymap3d.geodetic2enu(*sensor, dwell.sensor_altitude_centimeters / 100, *ORIGINS[stream])
+        assert antenna_m == pytest.approx(logged["antenna_m"], abs=0.02)
+        assert float(dwell.sensor_track.degrees) == pytest.approx(323.13, abs=0.01)
+        assert float(dwell.range_half_extent_kilometers) == pytest.approx(0.35, abs=0.01)
+    indices = [(e.event.value.revisit_index, e.event.value.dwell_index, e.event.value.last_dwell) for e in dwells]
+    assert indices == [(0, 0, 0), (0, 1, 1), (1, 0, 1), (0, 0, 1)]
+
+
+def test_tshark_reads_the_dwells(folder):
+    command = [program("tshark"), "-r", exported(folder, "stanag4607"), "-T", "pdml"]
+    text = subprocess.run(command, capture_output=True, check=True).stdout
+
+    def shown(name):
+        return [field.get("showname").partition(": ")[2] for field in tree.iterfind(f".//field[@name='s4607.{name}']")]
+
+    def numbers(name):
+        return [float(value.split()[0]) for value in shown(f"dwell.rpt.{name}")]
+
+    tree = ElementTree.fromstring(text)
+    assert b"_ws.expert" not in text
+    assert shown("sec.class") == ["UNCLASSIFIED (5)"] * 6
+    assert ["Simulated" in each for each in shown("exind")] == [False] * 4 + [True] * 2
+    assert numbers("lat") == pytest.approx(column("latitude_deg"), abs=1e-6)
+    assert numbers("lon") == pytest.approx(np.mod(column("longitude_deg"), 360), abs=1e-6)
+    assert numbers("radial") == column("radial_speed_mps")
+
+
+def test_a_run_without_results_exports_empty_files(folder):
+    (folder / "detections.jsonl").write_text("")
+    (folder / "tracks.jsonl").unlink()
+    assert len(exported(folder, "csv").read_text().splitlines()) == 1
+    assert json.loads(exported(folder, "geojson").read_text())["features"] == []
+    assert len(stanag4607.PacketStreamDecoder().feed(exported(folder, "stanag4607").read_bytes())) == 2
+
+
+def test_a_failed_export_loses_nothing(folder):
+    before = exported(folder, "csv").read_bytes()
+    assert "run's own files" in refusal(run, export, folder, "--format", "csv", "--to", folder / "detections.jsonl")
+    (folder / "detections.jsonl").write_text(json.dumps(DETECTIONS[0]) + '\n{"id": "x"}\n')
+    assert "detections.jsonl, line 2: time_s is missing" in refusal(exported, folder, "csv")
+    assert (folder / "export.csv").read_bytes() == before
+    assert "has no summary.json" in refusal(exported, folder / "elsewhere", "csv")

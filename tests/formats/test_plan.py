@@ -1,0 +1,74 @@
+import re
+
+import pytest
+
+from sim_radar.scenario import bundled_scenarios
+from stream_proc.cli.plan import plan
+from tests.formats.support import refusal, run, save
+
+
+def planned(folder, scenario, *flags):
+    (folder / "design.toml").write_text(scenario)
+    return run(plan, folder / "design.toml", *flags)
+
+
+def figures(report, name):
+    line = next(line.strip() for line in report.splitlines() if name in line)
+    return [float(cell) for cell in re.split(r"\s{2,}", line) if re.fullmatch(r"-?[\d.]+", cell)]
+
+
+def test_the_figures_of_the_paper(tmp_path):
+    report = planned(tmp_path, "antenna.scan_half_width_deg = 10")
+    assert figures(report, "Squint") == [-10, 0, 10]
+    assert figures(report, "Range walk") == pytest.approx([3.8, 0, 3.8], abs=0.1)
+    assert figures(report, "Doppler centre") == pytest.approx([-1250, 0, 1250], abs=1)
+    assert figures(report, "Longest unfocused")[1] == 489
+    assert figures(report, "Coarse position") == [203] * 3
+    assert re.search(r"subaperture +fits, and `auto` picks it", report)
+    assert re.search(r"dpca +no: it needs two or more channels", report)
+
+
+def test_settings_and_channels_change_the_plan(tmp_path):
+    report = planned(tmp_path, "antenna.channel_offsets_m = [-0.1, 0.1]", "--set", "dbs.pulses=245")
+    assert figures(report, "Cross-range")[1] == pytest.approx(22, abs=0.1)
+    assert re.search(r"stap +fits, and `auto` picks it", report)
+
+
+def test_the_default_is_the_demo_and_has_no_warning():
+    assert run(plan) == run(plan, "airport")
+    assert run(plan).endswith("No warnings.\n")
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_every_bundled_scenario_has_a_plan(name):
+    report = run(plan, name)
+    assert ("Hypotheses per square metre" in report) == ("staring" in report)
+    assert not re.search(r"\b(nan|inf)\b", report)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "flags", "warning"),
+    [
+        ("radar.prf_hz = 700", [], "clutter fills the PRF"),
+        ("radar.prf_hz = 300", [], "the ground will alias"),
+        ("radar.prf_hz = 12000", [], "beyond the unambiguous range, 12491 m"),
+        ("radar.pulse_width_s = 1e-3", [], "longer than the time between pulses"),
+        ("radar.samples_per_pulse = 128", [], "too few to hold one whole echo"),
+        ("[radar]\nreceiver = 'dechirp'\nsamples_per_pulse = 120", [], "hold 50% of the chirp"),
+        ("flight.altitude_m = 15400", [], "starts above the ground"),
+        ("flight.speed_mps = 0", [], "does not move"),
+        ("flight.speed_mps = 2", [], "hardly sharpens"),
+        ("antenna.look_deg = 0", [], "within 0 deg of the track"),
+        ("antenna.scan_rate_deg_s = 360", [], "too few for sub-apertures"),
+        ("antenna.scan_rate_deg_s = 60", [], "eq. 9 is not reached"),
+        ("", ["--set", "walk.enabled=false"], "set walk.enabled=true"),
+        ("", ["--set", "mti.method=ati"], "mti.method=ati needs two or more channels"),
+    ],
+)
+def test_a_design_that_cannot_work_gets_a_warning(tmp_path, scenario, flags, warning):
+    assert re.search(f"^warning: .*{re.escape(warning)}", planned(tmp_path, scenario, *flags), re.MULTILINE)
+
+
+def test_a_recording_is_planned_from_its_navigation(tmp_path):
+    assert "20 deg/s over +-5 deg, centred 36.87 deg left" in run(plan, save(tmp_path).with_suffix(""))
+    assert "no such scenario" in refusal(run, plan, "nothing")

@@ -1,0 +1,156 @@
+import resource
+import subprocess
+
+import numpy as np
+import pymap3d
+import pytest
+import rasterio
+from rasterio import Affine, warp
+
+from stream_proc.formats.geotiff import BLOCK, read_map, write_map, write_map_blocks
+from stream_proc.formats.terrain import MAX_SIDE, load_terrain
+from stream_proc.radar.parameters import Origin
+from tests.formats.support import ORIGIN, program, refusal
+
+POWER = np.random.default_rng(1).random((300, 600), np.float32)
+
+
+def geodetic(origin, east_m, north_m, up_m=0.0):
+    return pymap3d.enu2geodetic(east_m, north_m, up_m, origin.latitude_deg, origin.longitude_deg, origin.height_m)
+
+
+@pytest.mark.parametrize("shape", [(300, 600), (1, 1), (256, 256)])
+def test_a_map_reads_back(tmp_path, shape):
+    power = POWER[: shape[0], : shape[1]]
+    write_map(tmp_path / "map.tif", power, -100.5, 250.0, 0.5, ORIGIN)
+    read = read_map(tmp_path / "map.tif")
+    np.testing.assert_array_equal(read.power, power)
+    assert read[1:] == (-100.5, 250.0, 0.5)
+    assert [path.name for path in tmp_path.iterdir()] == ["map.tif"]
+
+
+def test_missing_blocks_are_unlit_and_take_no_room(tmp_path):
+    block = POWER[:BLOCK, :BLOCK]
+    write_map_blocks(tmp_path / "map.tif", {(2, 1): block, (0, 3): 2 * block}, 0, 0, 1, ORIGIN)
+    weights = [[0, 0, 0, 2], [0, 0, 0, 0], [0, 1, 0, 0]]
+    np.testing.assert_array_equal(read_map(tmp_path / "map.tif").power, np.kron(weights, block))
+    assert (tmp_path / "map.tif").stat().st_size < 3 * block.nbytes
+
+
+def test_a_failed_write_raises_and_keeps_the_old_map(tmp_path):
+    write_map(tmp_path / "map.tif", POWER[:2, :2], 0, 0, 1, ORIGIN)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, limits[1]))
+    try:
+        with pytest.raises(OSError, match="too large"):
+            write_map(tmp_path / "map.tif", POWER, 0, 0, 1, ORIGIN)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [read_map(path).power.shape for path in tmp_path.iterdir()] == [(2, 2)]
+
+
+@pytest.mark.parametrize(("latitude_deg", "longitude_deg"), [(48, 11), (0, 180), (-70, 300), (90, 0)])
+@pytest.mark.parametrize("height_m", [0, 4000])
+@pytest.mark.parametrize(("west_m", "side_m", "limit_m"), [(-20e3, 40e3, 0.1), (40e3, 10e3, 0.1), (95e3, 10e3, 0.5)])
+def test_pixels_lie_where_the_tangent_plane_puts_them(
+    tmp_path, latitude_deg, longitude_deg, height_m, west_m, side_m, limit_m
+):
+    origin = Origin(latitude_deg=latitude_deg, longitude_deg=longitude_deg, height_m=height_m)
+    write_map(tmp_path / "map.tif", POWER[:10, :10], west_m, side_m / 2, side_m / 10, origin)
+    steps = np.linspace(0, side_m, 9)
+    plane_m = np.reshape(np.meshgrid(west_m + steps, steps - side_m / 2), (2, -1))
+    latitude, longitude, _ = geodetic(origin, *plane_m)
+    with rasterio.open(tmp_path / "map.tif") as image:
+        assert np.hypot(*(warp.transform("EPSG:4326", image.crs, longitude, latitude) - plane_m)).max() < limit_m
+
+
+def test_gdal_finds_a_pixel_by_latitude_and_longitude(tmp_path):
+    write_map(tmp_path / "map.tif", POWER, 15000, -9000, 0.2, ORIGIN)
+    latitude, longitude, _ = geodetic(ORIGIN, 15000 + 400.5 * 0.2, -9000 - 270.5 * 0.2)
+    command = [program("gdallocationinfo"), "-valonly", "-wgs84", tmp_path / "map.tif", str(longitude), str(latitude)]
+    assert float(subprocess.check_output(command)) == pytest.approx(POWER[270, 400])
+    info = subprocess.run([program("gdalinfo"), "-checksum", tmp_path / "map.tif"], capture_output=True, text=True)
+    assert (info.returncode, info.stderr) == (0, "")
+    assert "Type=Float32" in info.stdout
+
+
+def hills_m(origin, latitude_deg, longitude_deg):
+    east_deg = (longitude_deg - origin.longitude_deg + 180) % 360 - 180
+    return 700 + 200 * np.sin(40 * east_deg) + 150 * np.cos(50 * (latitude_deg - origin.latitude_deg))
+
+
+def save_model(path, origin=ORIGIN, crs="EPSG:4326", pixel=1e-3, side=400, turn_deg=0, spoil=None, **profile):
+    """Hills, centred on the origin."""
+    (x,), (y,) = warp.transform("EPSG:4326", crs, [origin.longitude_deg], [origin.latitude_deg])
+    place = Affine.translation(x, y) @ Affine.rotation(turn_deg) @ Affine.scale(pixel, -pixel)
+    place @= Affine.translation(-side / 2, -side / 2)
+    centres = np.reshape(np.meshgrid(np.arange(side), np.arange(side)), (2, -1)) + 0.5
+    longitude, latitude = np.array(warp.transform(crs, "EPSG:4326", *(place @ tuple(centres))))
+    height_m = hills_m(origin, latitude, longitude).reshape(side, side).astype(np.float32)
+    with rasterio.open(path, "w", "GTiff", side, side, 1, crs, place, "float32", **profile) as model:
+        model.write(spoil(height_m, model) if spoil else height_m, 1)
+    return path
+
+
+def worst_error_m(terrain, origin):
+    """How far the terrain's surface lies above or below the hills."""
+    east_m, north_m = np.random.default_rng(2).uniform(-10e3, 10e3, (2, 500))
+    latitude, longitude, height_m = geodetic(origin, east_m, north_m, terrain.height_m(east_m, north_m))
+    return np.abs(height_m - hills_m(origin, latitude, longitude)).max()
+
+
+def in_scaled_feet(height_m, model):
+    model.units, model.scales, model.offsets = ["ft"], [0.5], [100]
+    return (height_m / 0.3048 - 100) / 0.5
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {},
+        {"crs": "EPSG:32632", "pixel": 100, "side": 300, "turn_deg": 20},
+        {"origin": Origin(latitude_deg=-17, longitude_deg=179.98)},
+        {"origin": Origin(latitude_deg=40, longitude_deg=255, height_m=1600)},
+        {"spoil": in_scaled_feet},
+    ],
+)
+def test_terrain_in_any_crs_lands_on_the_tangent_plane(tmp_path, model):
+    origin = model.get("origin", ORIGIN)
+    terrain = load_terrain(save_model(tmp_path / "hills.tif", **model), origin)
+    assert worst_error_m(terrain, origin) < 0.3  # the Earth's curve alone is 16 m at the corners
+
+
+@pytest.mark.parametrize(("void", "nodata"), [(0, 0), (np.nan, None), (-32768, None)])
+def test_voids_take_the_nearest_height(tmp_path, void, nodata):
+    def holed(height_m, _):
+        height_m[195:205, 195:205] = void
+        return height_m
+
+    terrain = load_terrain(save_model(tmp_path / "hills.tif", spoil=holed, nodata=nodata), ORIGIN)
+    assert worst_error_m(terrain, ORIGIN) < 50
+
+
+def test_only_the_near_part_of_a_huge_model_is_read(tmp_path):
+    place = Affine(0.001, 0, -40, 0, -0.001, 80)  # a continent of 6 billion heights
+    layout = {"tiled": True, "blockxsize": 1024, "blockysize": 1024, "sparse_ok": True, "compress": "deflate"}
+    with rasterio.open(
+        tmp_path / "big.tif", "w", "GTiff", 100_000, 60_000, 1, "EPSG:4326", place, "int16", **layout
+    ) as model:
+        model.write(np.full((200, 200), 800, np.int16), 1, window=rasterio.windows.Window(50_900, 31_900, 200, 200))
+    terrain = load_terrain(tmp_path / "big.tif", ORIGIN)
+    assert max(terrain.up_m.shape) <= MAX_SIDE
+    assert terrain.height_m([0, 30e3], [0, 0]) == pytest.approx([300, -500 - 30e3**2 / 2 / 6.39e6], abs=0.2)
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_models_that_cannot_serve_are_refused(tmp_path):
+    path = tmp_path / "hills.tif"
+    assert "no such terrain model" in refusal(load_terrain, path, ORIGIN)
+    for far in (Origin(latitude_deg=11, longitude_deg=48), Origin(latitude_deg=-48, longitude_deg=-169)):
+        assert "from the stream's origin" in refusal(load_terrain, save_model(path, far, side=9), ORIGIN)
+    assert "only voids" in refusal(load_terrain, save_model(path, side=9, spoil=lambda h, _: h * np.nan), ORIGIN)
+    with rasterio.open(path, "w", "GTiff", 4, 4, 1, dtype="int16") as model:
+        model.write(np.ones((1, 4, 4), np.int16))
+    assert "give it a CRS" in refusal(load_terrain, path, ORIGIN)
+    path.write_text("heights")
+    assert "not a GeoTIFF" in refusal(load_terrain, path, ORIGIN)
