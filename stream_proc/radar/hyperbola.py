@@ -88,6 +88,9 @@ class Leg:
         antenna_m = self.position_m(time_s)
         return ground_point(antenna_m, self.bearing_deg, range_m, self.terrain) - antenna_m
 
+    def ground_range_m(self, sight_m: Floats) -> float:
+        return max(float(sight_m @ self.out), 1.0)  # never zero, even at the nadir
+
     def ground_rate_mps(self, time_s: float, range_m: float) -> float:
         """The range rate of that ground."""
         return -float(closing_speed_mps(np.zeros(3), self.velocity_mps, self.sight_m(time_s, range_m)))
@@ -99,7 +102,7 @@ class Leg:
         """
         time_s, range_m, rate_mps, speed_mps = hyperbola.at_crossing()
         sight_m, up_mps = self.sight_m(time_s, range_m), -self.velocity_mps[2]
-        out_mps = (range_m * rate_mps - sight_m[2] * up_mps) / max(sight_m @ self.out, 1.0)
+        out_mps = (range_m * rate_mps - sight_m[2] * up_mps) / self.ground_range_m(sight_m)
         across_mps = math.sqrt(max(speed_mps**2 - out_mps**2 - up_mps**2, 1e-6))
         across_mps = math.copysign(across_mps, -self.velocity_mps @ self.right)  # the aircraft overtakes it
         return sight_m, out_mps * self.out + across_mps * self.right + [0, 0, up_mps]

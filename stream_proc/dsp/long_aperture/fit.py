@@ -1,21 +1,23 @@
 """From the peaks of a search to movers: the hyperbola and crossing that best explain the spectrum."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from stream_proc.arrays import Floats
 from stream_proc.dsp.adaptive import Matrices
-from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.dsp.long_aperture.focus import tile_means
+from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.radar.geometry import wrap
 from stream_proc.radar.hyperbola import Hyperbola
 
-MOST_FITS = 100  # for one strip and look, so that a crowd cannot stall the stream
 _SPAN = 0.75  # integrations on either side of the crossing: the beam's flanks are what places it
 _ROUNDS = 4
+_PARTS, _LEAST_EVENNESS = 6, 0.6
+_SHAPE_ERROR = 0.5  # of the beam's gain one beamwidth out, where it is taken for a Gaussian
 _LEASH = np.array([3.5, 2.0, 2.0, 2.0])  # on each round's change, in a cut's `scale`
 
 
@@ -41,6 +43,7 @@ class Cut:
         covariance = strip.covariance(self._tiles, means)[self._seen] / (samples - strip.radar.channels - 1)
         self._whiten = np.linalg.inv(np.linalg.cholesky(covariance))
         self.data = np.einsum("tij,tj->ti", self._whiten, means[self._seen]).ravel()
+        self._place = np.repeat((rates_mps - rate_mps)[self._seen] / strip.band_mps, strip.radar.channels)
         self._phase_turns = centre.phase_turns(*self._grid)
 
         # Changes of crossing time, range, range rate and speed that each spoil the match about as much.
@@ -50,18 +53,18 @@ class Cut:
             [integration_s / 4, radar.range_resolution_m, rate_step_mps, 4 * rate_step_mps / strip.angle]
         )
 
-    def model(self, hyperbola: Hyperbola, steered_as: Hyperbola | None = None) -> Matrices:
-        """What `data` would be for that target, at unit length."""
+    def _parts(self, hyperbola: Hyperbola, steered_as: Hyperbola | None = None) -> Matrices:
+        """What each channel would add to `data` for that target, [datum, channel]. Their sum has unit length."""
         amplitude, steering = self._strip.response(self._tiles, hyperbola)
         if steered_as:
             _, steering = self._strip.response(self._tiles, steered_as)
         echo = amplitude * np.exp(2j * np.pi * (self._phase_turns - hyperbola.phase_turns(*self._grid)))
-        model = np.einsum("tij,tj->ti", self._whiten, (echo[..., None] * steering)[self._seen]).ravel()
-        return model / max(float(np.linalg.norm(model)), 1e-300)
+        parts = (self._whiten * (echo[..., None] * steering)[self._seen][:, None]).reshape(-1, steering.shape[-1])
+        return parts / max(float(np.linalg.norm(parts.sum(1))), 1e-100)
 
     def power(self, hyperbola: Hyperbola, steered_as: Hyperbola | None = None) -> float:
         """Eq. 6 for one hypothesis."""
-        return abs(np.vdot(self.model(hyperbola, steered_as), self.data)) ** 2
+        return abs(np.vdot(self._parts(hyperbola, steered_as).sum(1), self.data)) ** 2
 
     def moved(self, change: Floats) -> Hyperbola:
         """The centre, changed by so many times `scale`."""
@@ -71,8 +74,28 @@ class Cut:
         return Hyperbola.through(time_s, range_m, rate_mps, speed_mps)._replace(crossing_s=float(time_s + later_s))
 
     def misfit(self, change: Floats) -> Floats:
-        model = self.model(self.moved(change))
-        return (self.data - model * np.vdot(model, self.data)).view(float)
+        """What the best amplitude leaves of the data.
+
+        The channels' gains and the beam's shape may give a little, or their errors would bias bright movers.
+        """
+        parts = self._parts(self.moved(change))
+        model = parts.sum(1)
+        amplitude = np.vdot(model, self.data)
+        flank = (self._place - change[0] / 4)[:, None] ** [2, 4]
+        gains = self._strip.gain_error * parts
+        give = np.hstack([gains, 1j * gains, _SHAPE_ERROR * flank * model[:, None]])
+        give = amplitude * (give - np.outer(model, model.conj() @ give))
+        left = self.data - amplitude * model
+        errors = np.linalg.solve((give.conj().T @ give).real + np.eye(give.shape[1]) / 2, (give.conj().T @ left).real)
+        return np.concatenate([(left - give @ errors).view(float), errors / math.sqrt(2)])
+
+    def evenness(self, hyperbola: Hyperbola) -> float:
+        """1 if all parts of the aperture add to a match alike. A target out of focus matches only for a moment."""
+        model = self._parts(hyperbola).sum(1)[order := np.argsort(self._place, kind="stable")]
+        part = np.minimum(np.cumsum(np.abs(model) ** 2) * _PARTS, _PARTS - 1).astype(int)
+        sums = np.zeros(_PARTS, complex)
+        np.add.at(sums, part, model.conj() * self.data[order])
+        return float(abs(sums.sum()) ** 2 / (_PARTS * (np.abs(sums) ** 2).sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,22 +135,22 @@ def fit_folds(strip: StripSpectrum, start: Hyperbola, most_mps: float) -> Fit | 
     """The best of the targets that share a Doppler, up to this radial speed. Range walk and bearing tell them apart."""
     if (best := fit(strip, start)) is None:
         return None
-    time_s, range_m, rate_mps, speed_mps = best.hyperbola.at_crossing()
-    ground_mps, fits = strip.leg.ground_rate_mps(time_s, range_m), {rate_mps: best}
-    for step_mps in strip.radar.fold_mps, -strip.radar.fold_mps:
-        other_mps = rate_mps + step_mps
-        while abs(other_mps - ground_mps) <= most_mps:
+    fold_mps, fold, powers = strip.radar.fold_mps, 0, {0: best.power}
+    for step in 1, -1:
+        while fold + step not in powers:
+            time_s, range_m, rate_mps, speed_mps = best.hyperbola.at_crossing()
+            other_mps = rate_mps + step * fold_mps
+            if abs(other_mps - strip.leg.ground_rate_mps(time_s, range_m)) > most_mps:
+                break
             same_focus_mps = math.sqrt(speed_mps**2 - rate_mps**2 + other_mps**2)
-            if (other := fit(strip, Hyperbola.through(time_s, range_m, other_mps, same_focus_mps))) is None:
-                break
-            fits[other_mps] = other
-            if other.power < best.power:
-                break
-            best, other_mps = other, other_mps + step_mps
-    odds = np.exp([(each.power - best.power) / best.floor for each in fits.values()])
-    rates_mps = np.array(list(fits))
-    spread_mps = math.sqrt(np.average((rates_mps - rates_mps[odds.argmax()]) ** 2, weights=odds))
-    return Fit(best.hyperbola, best.power, best.floor, best.sigmas, best.cut, spread_mps)
+            other = fit(strip, Hyperbola.through(time_s, range_m, other_mps, same_focus_mps))
+            powers[fold + step] = other.power if other else 0.0
+            if other and other.power > best.power:
+                best, fold = other, fold + step
+    odds = np.exp((np.array(list(powers.values())) - best.power) / best.floor)
+    return replace(
+        best, fold_sigma_mps=fold_mps * math.sqrt(np.average((np.array(list(powers)) - fold) ** 2, weights=odds))
+    )
 
 
 def stands_still(strip: StripSpectrum, found: Fit) -> bool:
@@ -146,23 +169,23 @@ def stands_still(strip: StripSpectrum, found: Fit) -> bool:
     return found.power < 1.1 * power + 6
 
 
-def movers(strip: StripSpectrum, peaks: np.ndarray, threshold: float, most_mps: float) -> tuple[list[Fit], bool]:
-    """The movers behind `PEAK`s, strongest first, and whether `MOST_FITS` were enough to go through them all."""
-    peaks, found = peaks[np.argsort(-peaks["power"], kind="stable")], []
-    for _ in range(MOST_FITS):
-        if not len(peaks):
-            break
+def movers(strip: StripSpectrum, peaks: np.ndarray, threshold: float, most_mps: float) -> Iterator[Fit | None]:
+    """Fit `PEAK`s from the strongest down, passing over those that a stronger one explains. None is no mover."""
+
+    def unexplained(source: Hyperbola, power: float) -> np.ndarray:
+        return peaks[np.sqrt(peaks["power"]) - np.sqrt(power * _leakage(strip, source, peaks)) > math.sqrt(threshold)]
+
+    peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
+    while len(peaks):
         power, *state = peaks[0].tolist()
         source, peaks = Hyperbola.through(*state), peaks[1:]
-        peaks = peaks[np.sqrt(peaks["power"]) - np.sqrt(power * _leakage(strip, source, peaks)) > threshold**0.5]
+        peaks = unexplained(source, power)
         best = fit_folds(strip, source, most_mps)
-        if best is None or best.snr < threshold:
+        if best is None or best.snr < threshold or best.cut.evenness(best.hyperbola) < _LEAST_EVENNESS:
+            yield None
             continue
-        leaked = best.power * _leakage(strip, best.hyperbola, peaks)
-        peaks = peaks[np.sqrt(peaks["power"]) - np.sqrt(leaked) > threshold**0.5]
-        if not stands_still(strip, best):
-            found.append(best)
-    return found, not len(peaks)
+        peaks = unexplained(best.hyperbola, best.power)
+        yield None if stands_still(strip, best) else best
 
 
 def _leakage(strip: StripSpectrum, source: Hyperbola, peaks: np.ndarray) -> Floats:
@@ -171,7 +194,9 @@ def _leakage(strip: StripSpectrum, source: Hyperbola, peaks: np.ndarray) -> Floa
     By stationary phase, it is large only if at some moment the two agree in both range and Doppler.
     """
     radar = strip.radar
-    time_s, range_m, rate_mps, speed_mps = (peaks[name][:, None] for name in peaks.dtype.names[1:])
+    time_s, range_m, rate_mps, speed_mps = (
+        peaks[name][:, None] for name in ("time_s", "range_m", "rate_mps", "speed_mps")
+    )
     integration_s = strip.band_mps * range_m / (speed_mps**2 - rate_mps**2)
     later_s = integration_s * np.linspace(-0.6, 0.6, 33)
     ranges_m = np.sqrt(range_m**2 + 2 * range_m * rate_mps * later_s + (speed_mps * later_s) ** 2)
@@ -181,8 +206,6 @@ def _leakage(strip: StripSpectrum, source: Hyperbola, peaks: np.ndarray) -> Floa
         between_samples = np.abs(np.gradient(difference, axis=1))
         return np.maximum(np.abs(wrap(difference, period)) - between_samples, 0) / cell
 
-    if not len(peaks):
-        return np.zeros(0)
     in_range = cells_apart(ranges_m - source.range_m(time_s + later_s), radar.range_resolution_m, 1e9)
     doppler_cell_mps = radar.wavelength_m / (2 * integration_s)
     in_doppler = cells_apart(rates_mps - source.rate_mps(time_s + later_s), doppler_cell_mps, radar.fold_mps)

@@ -85,9 +85,13 @@ def trajectories(looks: Looks, start_s: float, stop_s: float, most_mps: float) -
 
     def summed(image: Power, walk: int) -> Power:
         shifts = np.rint((along + 0.5) * walk / STEPS).astype(int)
-        return sum(np.roll(image[first + i : last + i], -shift, 1) for i, shift in zip(along, shifts, strict=True))
+        total = np.zeros_like(image[first:last])
+        for i, shift in zip(along, shifts, strict=True):
+            total += np.roll(image[first + i : last + i], -shift, 1)
+        return total
 
-    lit = summed(level, 0) > 0.1 * np.median(level[level > 0.1 * level.mean()]) * STEPS
+    # Beyond the swath and the run there are only zeros, which must not count as calm ground.
+    lit = summed(level, 0) > 0.1 * STEPS * np.median(level[level >= 0.1 * level.mean()])
     if not lit.any():
         return []
     speckle = summed(restored, 0)[lit] / summed(level, 0)[lit]

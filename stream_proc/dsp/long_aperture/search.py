@@ -1,15 +1,16 @@
 """Pettersson's test (eq. 6) on a grid of hypotheses: one image for each bearing and relative speed."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
 
 from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.dsp.adaptive import adaptive_weights
-from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
-from stream_proc.dsp.long_aperture.focus import focus
 from stream_proc.dsp.jit import kernel, power_of
+from stream_proc.dsp.long_aperture.focus import focus
+from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.radar.geometry import beam_gain
 from stream_proc.radar.hyperbola import Hyperbola
 from stream_proc.radar.hypotheses import Steps
@@ -35,7 +36,7 @@ def relative_speeds(
     sight_m = leg.sight_m(strip.duration_s / 2, middle_m)
     across_mps = abs(leg.velocity_mps @ leg.right)
     # Moving in ground range also turns the line of sight, in elevation.
-    dip_mps = (abs(rate_mps) + steps.bearing * leg.speed_mps / 2) * sight_m[2] / max(sight_m @ leg.out, 1.0)
+    dip_mps = (abs(rate_mps) + steps.bearing * leg.speed_mps / 2) * sight_m[2] / leg.ground_range_m(sight_m)
     least = near_m / ((across_mps + along_mps) ** 2 + dip_mps**2)
     most = far_m / max(across_mps - along_mps, across_mps / 4) ** 2
     step = 2 * steps.relative_speed * middle_m / leg.speed_mps**2
@@ -51,8 +52,8 @@ def search(
     near_m: float,
     far_m: float,
     threshold: float,
-) -> np.ndarray:
-    """The `PEAK`s above `threshold` among movers that cross the boresight at this range rate, in or near a strip."""
+) -> Iterator[np.ndarray]:
+    """For each speed, the `PEAK`s of movers that cross the boresight at this range rate, in or near these ranges."""
     middle_m, cell_m = (near_m + far_m) / 2, strip.cell_m
     typical = Hyperbola.through(0.0, middle_m, rate_mps, float(np.median(speeds_mps)))
     beam, doppler_hz = _beam(strip, typical)
@@ -68,7 +69,7 @@ def search(
     # Padding the transforms brings the pixels to the steps.
     times = fast_length(max(strip.duration_s * strip.leg.speed_mps / steps.azimuth_m, len(beam)))
     ranges = fast_length(max(cells * cell_m / steps.range_m, len(turns_per_m)))
-    focused, found = np.empty((times, len(turns_per_m)), np.complex64), []
+    focused = np.empty((times, len(turns_per_m)), np.complex64)
     for speed_mps in speeds_mps.tolist():
         focus(beam, doppler_hz, turns_per_m, Hyperbola.through(0.0, middle_m, rate_mps, speed_mps), middle_m, focused)
         focused[len(beam) :] = 0
@@ -77,8 +78,7 @@ def search(
         peaks["power"], peaks["time_s"], peaks["rate_mps"] = power, rows / times * strip.duration_s, rate_mps
         peaks["range_m"] = strip.near_m + (first + columns / ranges * cells) * cell_m
         peaks["speed_mps"] = np.sqrt((speed_mps**2 - rate_mps**2) * peaks["range_m"] / middle_m + rate_mps**2)
-        found.append(peaks)
-    return np.concatenate(found)
+        yield peaks
 
 
 def _narrowed(
@@ -131,9 +131,9 @@ def _maxima(focused: Samples, ranges: int, threshold: float) -> tuple[Integers, 
     coarse = min(fast_length(1.15 * focused.shape[1]), ranges)
     highest, work = np.empty(len(focused), np.float32), np.empty((_ROWS_AT_ONCE, coarse), np.complex64)
     for start in range(0, len(focused), _ROWS_AT_ONCE):
-        rows = focused[start : start + _ROWS_AT_ONCE]
-        work[: len(rows), : rows.shape[1]], work[:, rows.shape[1] :] = rows, 0
-        _highest(fft.ifft(work[: len(rows)], norm="forward", overwrite_x=True), highest[start:])
+        some = focused[start : start + _ROWS_AT_ONCE]
+        work[: len(some), : some.shape[1]], work[:, some.shape[1] :] = some, 0
+        _highest(fft.ifft(work[: len(some)], norm="forward", overwrite_x=True), highest[start:])
     times = np.flatnonzero(highest > _COARSE_SHARE * threshold)
     power = np.abs(fft.ifft(focused[times], ranges, norm="forward")) ** 2
     rows, columns = np.nonzero(power > threshold)

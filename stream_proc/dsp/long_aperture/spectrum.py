@@ -77,7 +77,7 @@ class StripSpectrum:
         # Each channel flies the same line, this much ahead of the antenna's middle.
         self._lead_s = np.array(radar.channel_offsets_m) * (leg.right @ leg.velocity_mps) / leg.speed_mps**2
         sight_m = leg.sight_m(self.duration_s / 2, self.middle_m)
-        self.beam_angle = math.radians(radar.beamwidth_deg) * max(sight_m @ leg.out, 1.0) / self.middle_m
+        self.beam_angle = math.radians(radar.beamwidth_deg) * leg.ground_range_m(sight_m) / self.middle_m
         self.spectrum: Samples = np.zeros((radar.channels, rows, bins), np.complex64)
         for channel, (offset_m, lead_s) in enumerate(zip(radar.channel_offsets_m, self._lead_s, strict=True)):
             centre_m = navigation.position_m + offset_m * direction(navigation.bearing_deg + 90)
@@ -147,17 +147,29 @@ class StripSpectrum:
         return covariance + extra[..., None, None] * strongest[..., :, None] * strongest[..., None, :].conj()
 
     @cached_property
-    def _gains(self) -> Matrices:
+    def _measured_gains(self) -> Matrices | None:
         """Each channel's gain against the first's, where ground in the main beam is bright enough to show it."""
         ground_mps = self.leg.ground_rate_mps(self.duration_s / 2, self.middle_m)
-        half_mps = self.beam_angle * self.leg.speed_mps / 4
+        half_mps = self.beam_angle * self.leg.speed_mps / 8
         tiles = self.tiles_between(ground_mps - half_mps, ground_mps + half_mps)
-        covariance = self.covariance(tiles)
-        power = np.einsum("...ii->...i", covariance).real
-        expected = phasor(self.tile_doppler_hz(tiles)[..., None] * (self._lead_s - self._lead_s[0]))
-        coherence = (covariance[..., 0] / expected / np.sqrt(power * power[..., :1])).mean((0, 1))
-        gains = np.sqrt((power / power[..., :1]).mean((0, 1))) * np.exp(1j * np.angle(coherence))
-        return gains if np.abs(coherence).min() > 0.6 else np.ones_like(gains)
+        expected = phasor(self._lead_s[:, None] * np.repeat(self.tile_doppler_hz(tiles), self.tile_rows))
+        # Back in range, and with one vote for each cell, the brightest mover counts for little.
+        cells = fft.ifft(self.spectrum[:, self.rows(tiles)[0]] / expected[..., None]).reshape(len(expected), -1)
+        size = np.abs(cells) + np.float32(1e-30)
+        phases = cells / size
+        agreement = (phases * phases[0].conj()).mean(1, dtype=complex)
+        if np.abs(agreement).min() < 0.25:
+            return None
+        return np.median(size / size[0], axis=1) * agreement / np.abs(agreement)
+
+    @property
+    def _gains(self) -> Matrices:
+        return np.ones(self.radar.channels, complex) if self._measured_gains is None else self._measured_gains
+
+    @property
+    def gain_error(self) -> float:
+        """How far off a channel's complex gain may still be."""
+        return 0.2 if self._measured_gains is None else 0.03
 
     def response(self, tiles: Integers, hyperbola: Hyperbola) -> tuple[Floats, Matrices]:
         """A target's amplitude in each tile, and its steering vector (eq. 7) there."""

@@ -7,12 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from stream_proc.dsp.long_aperture.fit import Fit, movers
+from stream_proc.dsp.long_aperture.search import PEAK
 from stream_proc.dsp.long_aperture.spectrum import LEAST_CELLS, StripSpectrum
-from stream_proc.dsp.long_aperture.fit import MOST_FITS, Fit, movers
 from stream_proc.errors import InputError
 from stream_proc.messages import Candidates, Crossing, Curve
 from stream_proc.radar.design import Look
-from stream_proc.radar.geometry import length, wrap
+from stream_proc.radar.geometry import bearing_of, length, wrap
 from stream_proc.radar.hyperbola import Leg
 from stream_proc.radar.hypotheses import dwell_s
 from stream_proc.radar.parameters import Radar
@@ -24,9 +25,10 @@ from stream_proc.stages.history import History
 
 MOST_SQUINT_DEG = 10.0
 LEAST_SHARPENING = 16.0  # time-bandwidth product; below it, stationary phase is a poor guide
-_MOST_HISTORY_BYTES = 2e9
+_MOST_BYTES, _SAMPLE_BYTES = 4e9, 8
 _STRIP_CELLS, _STRIP_SHARE = 1024, 0.1  # a strip is no deeper than this, nor than this share of its range
-_BEAM_ERROR = 0.003  # of a dwell: what taking the beam for a Gaussian does to a crossing time
+_MOST_FITS = 100  # for one strip and look, so that a crowd cannot stall the stream
+_BEAM_ERROR = 0.005  # of a dwell: what taking the beam for a Gaussian does to a crossing time
 
 
 def sharpening(radar: Radar, integration_s: float, range_m: float) -> float:
@@ -50,11 +52,13 @@ class LongAperture(Detector):
         hop = math.ceil(integration_s * radar.prf_hz)
         # Neighbouring looks overlap a little, so that no crossing falls between them. The locator drops repeats.
         self.timing = Timing(hop=hop, reach=math.ceil((0.5 + margin) * hop), spread=hop * 5 // 8, dwell=hop // 4)
-        needed = 2 * self.timing.reach * radar.channels * self._grid.cells * np.dtype(np.complex64).itemsize
-        if needed > _MOST_HISTORY_BYTES:
+        # The history holds the whole swath; a look makes several copies of one strip, with its margins.
+        strip_cells = min(_STRIP_CELLS, self._grid.cells) + most_mps * integration_s / self._grid.cell_m
+        needed = 2 * self.timing.reach * radar.channels * (self._grid.cells + 4 * strip_cells) * _SAMPLE_BYTES
+        if needed > _MOST_BYTES:
             raise InputError(
                 f"mti.method: following movers for {integration_s:.1f} s over this swath takes {needed / 1e9:.1f} GB, "
-                f"over the limit of {_MOST_HISTORY_BYTES / 1e9:.0f}; choose another method, send a narrower swath, "
+                f"over the limit of {_MOST_BYTES / 1e9:.0f}; choose another method, send a narrower swath, "
                 "or for wideband shorten wideband.integration_s"
             )
 
@@ -71,7 +75,7 @@ class LongAperture(Detector):
             return "needs a synthetic aperture, but this radar is not moving"
         cells = sharpening(radar, dwell_s(radar, radar.reference_range_m), radar.reference_range_m)
         if cells < LEAST_SHARPENING:
-            return f"needs a dwell that resolves the beam into {LEAST_SHARPENING:.0f} cells, but this one gives {cells:.1f}"
+            return f"needs a dwell that splits the beam into {LEAST_SHARPENING:.0f} cells, but this gives {cells:.1f}"
         return None
 
     @abstractmethod
@@ -79,21 +83,22 @@ class LongAperture(Detector):
         """The ranges to search, given those of the swath."""
 
     @abstractmethod
-    def _peaks(self, strip: StripSpectrum, near_m: float, far_m: float) -> np.ndarray:
-        """The `PEAK`s that may be movers in this strip."""
+    def _peaks(self, strip: StripSpectrum, near_m: float, far_m: float) -> Iterator[np.ndarray]:
+        """The `PEAK`s that may be movers in this strip, an image at a time."""
 
     @abstractmethod
     def _slowest_mps(self, strip: StripSpectrum) -> float: ...
 
+    @abstractmethod
     def _believes(self, crossing: Crossing) -> bool:
-        return True
+        """Whether the method can be trusted to tell this from a fixed target."""
 
     def look(self, history: History, pulse: int) -> Candidates:
         timing, radar = self.timing, self._radar
         origin = pulse - timing.reach
         start, stop = max(origin, history.start), min(pulse + timing.reach, history.stop)
         first, last = max(pulse - timing.spread, start), min(pulse + timing.spread, stop)
-        if stop - start < timing.hop // 2 or last <= first:
+        if stop - start < max(timing.hop // 2, 2) or last <= first:
             return Candidates(pulse)
         navigation = history.window(start, stop, start).navigation
         leg = Leg.fitted(np.arange(start - origin, stop - origin) / radar.prf_hz, navigation, self.context.terrain)
@@ -102,18 +107,31 @@ class LongAperture(Detector):
 
         crossings = []
         for near_m, far_m in self._strips(float(navigation.reference_range_m.mean())):
+            self.context.alive()
             strip = self._strip(history, leg, origin, range(start, stop), near_m, far_m)
-            fits, complete = movers(strip, self._peaks(strip, near_m, far_m), self._threshold, self._most_mps)
-            if not complete:
-                self.notices.add(f"A strip held over {MOST_FITS} targets at once; the faintest were passed over.")
+            fits = self._movers(strip, near_m, far_m)
             slowest_mps = self._slowest_mps(strip) if fits else 0.0
             for found in fits:
                 time_s, range_m, _, _ = found.hyperbola.at_crossing()
                 at, slack_m = origin + time_s * radar.prf_hz, 2 * radar.range_resolution_m
                 if first <= at < last - 1 and near_m - slack_m <= range_m < far_m + slack_m:
-                    sweep = int(navigation.sweep[int(at) - start])
-                    crossings.append(self._crossing(leg, found, at, sweep, slowest_mps))
+                    crossings.append(self._crossing(leg, found, at, navigation[int(at) - start :], slowest_mps))
         return Candidates(pulse, crossings=[crossing for crossing in crossings if self._believes(crossing)])
+
+    def _movers(self, strip: StripSpectrum, near_m: float, far_m: float) -> list[Fit]:
+        if not strip.spectrum.any():
+            return []
+        peaks, fits = [np.empty(0, PEAK)], []
+        for found in self._peaks(strip, near_m, far_m):
+            self.context.alive()
+            peaks.append(found)
+        for fit in movers(strip, np.concatenate(peaks), self._threshold, self._most_mps):
+            self.context.alive()
+            fits.append(fit)
+            if len(fits) == _MOST_FITS:
+                self.notices.add(f"A strip held {_MOST_FITS} targets at once; any fainter ones were passed over.")
+                break
+        return [fit for fit in fits if fit]
 
     def _is_straight(self, leg: Leg, navigation: Navigation) -> bool:
         swing_deg = np.abs(wrap(navigation.bearing_deg - leg.bearing_deg, 360)).max()
@@ -158,15 +176,19 @@ class LongAperture(Detector):
             sidelobe_db=self.context.settings.compress.sidelobe_db,
         )
 
-    def _crossing(self, leg: Leg, found: Fit, pulse: float, sweep: int, slowest_mps: float) -> Crossing:
+    def _crossing(self, leg: Leg, found: Fit, pulse: float, onwards: Navigation, slowest_mps: float) -> Crossing:
         hyperbola, beamwidth_deg = found.hyperbola, self._radar.beamwidth_deg
         time_s, range_m, rate_mps, speed_mps = hyperbola.at_crossing()
         sight_m, relative_mps = leg.relative_motion(hyperbola)
         velocity_mps = leg.velocity_mps + relative_mps
         # A target that is crossed later lies this much further round, for each second.
-        turn_deg_s = -math.degrees(relative_mps @ leg.right / max(sight_m @ leg.out, 1.0))
+        turn_deg_s = -math.degrees(relative_mps @ leg.right / leg.ground_range_m(sight_m))
         time_sigma_s, range_sigma_m, rate_sigma_mps, _ = found.sigmas.tolist()
         time_sigma_s = math.hypot(time_sigma_s, _BEAM_ERROR * beamwidth_deg / turn_deg_s)
+
+        # The fit is against the leg; the report is from where the antenna really was.
+        antenna_m = onwards.position_m[0] + pulse % 1 * (onwards.position_m[1] - onwards.position_m[0])
+        sight_m = leg.position_m(time_s) + sight_m - antenna_m
 
         offset_deg = np.linspace(-0.5, 0.5, 21) * beamwidth_deg
         power = [found.cut.power(hyperbola._replace(crossing_s=time_s + each / turn_deg_s)) for each in offset_deg]
@@ -174,11 +196,11 @@ class LongAperture(Detector):
         parabola = np.polyfit(offset_deg[8:13], snr_db[8:13], 2)
         return Crossing(
             pulse=pulse,
-            sweep=sweep,
-            antenna_m=leg.position_m(time_s).tolist(),
+            sweep=int(onwards.sweep[0]),
+            antenna_m=antenna_m.tolist(),
             antenna_velocity_mps=leg.velocity_mps.tolist(),
-            range_m=range_m,
-            bearing_deg=leg.bearing_deg,
+            range_m=float(length(sight_m)),
+            bearing_deg=float(bearing_of(sight_m)),
             radial_speed_mps=float(velocity_mps @ sight_m / length(sight_m)),
             snr_db=10 * math.log10(found.snr),
             # An error in the crossing time slides the report along the hyperbola.

@@ -1,10 +1,12 @@
 """Feng and Wang's detector: what differs between the front and the back of one beam, fitted with a hyperbola."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
-from stream_proc.dsp.long_aperture.search import PEAK, relative_speeds, search
 from stream_proc.dsp.long_aperture.looks import Looks, doppler_rate_mps, trajectories
+from stream_proc.dsp.long_aperture.search import relative_speeds, search
+from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.messages import Crossing
 from stream_proc.radar.design import Look
 from stream_proc.radar.hypotheses import Steps, dwell_s
@@ -47,21 +49,20 @@ class TwoLook(LongAperture):
     def _region_m(self, near_m: float, far_m: float) -> tuple[float, float]:
         return near_m, far_m
 
-    def _peaks(self, strip: StripSpectrum, near_m: float, far_m: float) -> np.ndarray:
+    def _peaks(self, strip: StripSpectrum, near_m: float, far_m: float) -> Iterator[np.ndarray]:
         radar, timing = self._radar, self.timing
         span_s = (timing.reach - timing.spread) / radar.prf_hz, (timing.reach + timing.spread) / radar.prf_hz
         found = trajectories(Looks.of(strip), *span_s, self._most_mps)
         if len(found) > _MOST_TRAJECTORIES:
             self.notices.add(f"A strip held over {_MOST_TRAJECTORIES} trajectories; the faintest were passed over.")
-        along_mps, peaks = min(self._most_mps, strip.leg.speed_mps / 2), [np.empty(0, PEAK)]
+        along_mps = min(self._most_mps, strip.leg.speed_mps / 2)
         for time_s, range_m, rate_mps in found[:_MOST_TRAJECTORIES]:
             # A trajectory's bend is far below the range resolution, so the hyperbola is fitted to its phase.
             rate_mps = doppler_rate_mps(strip, time_s, range_m, rate_mps)
             doubt_m = 2 * radar.range_resolution_m + abs(rate_mps) * timing.hop / radar.prf_hz / 2
             ranges_m = range_m - doubt_m, range_m + doubt_m
             speeds_mps = relative_speeds(strip, self._steps, rate_mps, *ranges_m, along_mps)
-            peaks.append(search(strip, self._steps, rate_mps, speeds_mps, *ranges_m, self._threshold))
-        return np.concatenate(peaks)
+            yield from search(strip, self._steps, rate_mps, speeds_mps, *ranges_m, self._threshold)
 
     def _slowest_mps(self, strip: StripSpectrum) -> float:
         return _SLOWEST_BEAMS * strip.beam_angle * strip.leg.speed_mps

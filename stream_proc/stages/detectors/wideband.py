@@ -1,12 +1,14 @@
 """Pettersson's detector: the adaptive test over range, azimuth, bearing and relative speed."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.dsp.long_aperture.search import relative_speeds, search, slowest_mps
+from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.errors import InputError
+from stream_proc.messages import Crossing
 from stream_proc.radar.geometry import length
 from stream_proc.radar.hypotheses import LONGEST_INTEGRATION_S, Steps, dwell_s
 from stream_proc.radar.parameters import Radar
@@ -79,19 +81,22 @@ class Wideband(LongAperture):
             self.notices.add("wideband.range_m lies outside the swath; nothing is searched while it does.")
         return region_m
 
-    def _peaks(self, strip: StripSpectrum, near_m: float, far_m: float) -> np.ndarray:
+    def _peaks(self, strip: StripSpectrum, near_m: float, far_m: float) -> Iterator[np.ndarray]:
         leg, middle_s, middle_m = strip.leg, strip.duration_s / 2, (near_m + far_m) / 2
         sight_m, ground_mps = leg.sight_m(middle_s, far_m), leg.ground_rate_mps(middle_s, middle_m)
-        radial_share = max(sight_m @ leg.out, 1.0) / length(sight_m)
-        step_mps, peaks = self.steps.bearing * leg.speed_mps, []
+        radial_share = leg.ground_range_m(sight_m) / length(sight_m)
+        step_mps = self.steps.bearing * leg.speed_mps
         # Bearings lie on either side of the ground's own, and only speeds within the limit's circle are tried.
         for slowest in np.arange(0, self._most_mps * radial_share, step_mps).tolist():
             along_mps = math.sqrt(self._most_mps**2 - (slowest / radial_share) ** 2)
             for side in -1, 1:
                 rate_mps = ground_mps + side * (slowest + step_mps / 2)
                 speeds_mps = relative_speeds(strip, self.steps, rate_mps, near_m, far_m, along_mps)
-                peaks.append(search(strip, self.steps, rate_mps, speeds_mps, near_m, far_m, self._threshold))
-        return np.concatenate(peaks)
+                yield from search(strip, self.steps, rate_mps, speeds_mps, near_m, far_m, self._threshold)
 
     def _slowest_mps(self, strip: StripSpectrum) -> float:
         return slowest_mps(strip)
+
+    def _believes(self, crossing: Crossing) -> bool:
+        # Deep in the clutter notch, and focused like the ground, a small error of the channels would explain it.
+        return math.hypot(*crossing.velocity_mps or ()) > crossing.min_speed_mps / 4
