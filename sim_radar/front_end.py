@@ -6,7 +6,7 @@ import json
 import math
 import threading
 import urllib.request
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import asdict, replace
 from typing import TextIO
 
@@ -33,10 +33,10 @@ def digitised(batches: Iterable[Pulses], simulator: Simulator) -> Iterator[Pulse
     gain = np.iinfo(np.int16).max / simulator.full_scale
     fits = simulator.scenario.radar.noise and gain >= _LEAST_NOISE_COUNTS
     for batch in batches:
-        yield replace(batch, samples=digitise(batch.samples, gain)) if fits else batch
+        yield replace(batch, samples=digitise(np.asarray(batch.samples, np.complex64), gain)) if fits else batch
 
 
-def with_truth(batches: Iterable[Pulses], simulator: Simulator, file: TextIO) -> Iterator[Pulses]:
+def with_truth(batches: Iterable[Pulses], simulator: Simulator, file: TextIO) -> Generator[Pulses, None, None]:
     """Pass the batches on, and write the truth of those that were taken."""
     written_s = taken_s = 0.0
 

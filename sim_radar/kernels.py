@@ -82,6 +82,7 @@ def digitise(samples: Samples, gain: float) -> NDArray[np.int16]:
     """I and Q on a new last axis, rounded, and clipped at full scale."""
     out = np.empty((*samples.shape, 2), np.int16)
     _digitise(out.reshape(-1), samples.reshape(-1).view(np.float32), np.float32(gain))
+    out.flags.writeable = False  # which spares a sender its copy
     return out
 
 

@@ -29,7 +29,9 @@ def observe(world: World, targets: Targets, start_s: float, stop_s: float) -> Tr
 
 def follow(targets: Targets, start_s: float, stop_s: float) -> list[Vehicle]:
     """The movers' paths, to the millimetre."""
-    time_s = np.arange(math.ceil(start_s / _PATH_STEP_S), math.ceil(stop_s / _PATH_STEP_S)) * _PATH_STEP_S
+    time_s = (
+        np.arange(math.ceil(start_s / _PATH_STEP_S), math.ceil(stop_s / _PATH_STEP_S), dtype=np.float64) * _PATH_STEP_S
+    )
     east_m, north_m, _ = targets.position_m(time_s).round(3).T.tolist()
     movers = np.flatnonzero(targets.moving).tolist() if len(time_s) else []
     return [Vehicle(number, time_s.tolist(), east_m[number], north_m[number]) for number in movers]
@@ -38,9 +40,9 @@ def follow(targets: Targets, start_s: float, stop_s: float) -> list[Vehicle]:
 def _crossing_times(world: World, targets: Targets, start_s: float, stop_s: float) -> list[tuple[float, int]]:
     """Where each target's offset from the boresight changes sign, searched on a fixed grid of times."""
     step_s = min(_SEARCH_STEP_S, world.aircraft.sweep_s / 100)
-    found = []
+    found: list[tuple[float, int]] = []
     for first in range(math.floor(start_s / step_s) - 1, math.ceil(stop_s / step_s), 100):
-        time_s = np.arange(first, first + 101) * step_s
+        time_s = np.arange(first, first + 101, dtype=np.float64) * step_s
         offset_deg = world.aircraft.pose(time_s).offset_deg(targets.position_m(time_s))
         offset_deg[np.abs(offset_deg) < 1e-9] = 0  # rounding must not shake a target that the beam holds
         before, after = offset_deg[:-1], offset_deg[1:]
@@ -85,6 +87,11 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
     gain, nudge_deg = world.pattern.gain, 1e-4 * radar.beamwidth_deg
     slope = (gain(offset_deg + nudge_deg) - gain(offset_deg - nudge_deg)) / (2 * nudge_deg)
     held_hz = abs(radar.chirp_rate_hz_per_s) * world.echo_samples / radar.sample_rate_hz
+    bearing_bound_deg = bound(slope / np.maximum(gain(offset_deg), 1e-12))
+    # Doppler gives the range rate. The flight's share of it is known only as well as the bearing is.
+    flight_mps = aircraft.velocity_mps(now_s)[0]
+    across_mps = (flight_mps[0] * sight_m[1] - flight_mps[1] * sight_m[0]) / range_m
+    rate_bound_mps = bound(4 * np.pi / radar.wavelength_m * dwell.time_s)
     return TrueCrossing(
         target=target,
         moving=bool(targets.moving[target]),
@@ -97,15 +104,15 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
         bearing_deg=float(bearing_of(sight_m)),
         radial_speed_mps=radial_mps,
         velocity_mps=velocity_mps[:2].tolist(),
-        range_rate_mps=float((velocity_mps - aircraft.velocity_mps(now_s)[0]) @ sight_m / range_m),
+        range_rate_mps=float((velocity_mps - flight_mps) @ sight_m / range_m),
         dwell_s=float(min(radar.beamwidth_deg / max(rate_deg_s, 1e-9), end_s - begin_s)),
         snr_db=10 * math.log10(snr),
         nominal_snr_db=float(targets.nominal_snr_db[target]),
         whole=bool(min(abs(offset_deg[0]), abs(offset_deg[-1])) >= radar.beamwidth_deg),
         in_clutter=_in_clutter(world, time_s, range_m, radial_mps),
         range_bound_m=LIGHT_SPEED_MPS / (4 * math.pi * held_hz) * math.sqrt(6 / snr),
-        bearing_bound_deg=bound(slope / np.maximum(gain(offset_deg), 1e-12)),
-        speed_bound_mps=bound(4 * np.pi / radar.wavelength_m * dwell.time_s),
+        bearing_bound_deg=bearing_bound_deg,
+        speed_bound_mps=math.hypot(rate_bound_mps, across_mps * math.radians(bearing_bound_deg)),
     )
 
 

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
 from stream_proc.errors import InputError, first_problem
 from stream_proc.radar.parameters import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE, Origin, Radar, Receiver
@@ -23,14 +23,14 @@ class _Table(BaseModel):
 
 class Waveform(_Table):
     receiver: Receiver = "matched"
-    carrier_hz: float = Field(10e9, ge=1e6, le=1e12)
-    bandwidth_hz: float = Field(50e6, ge=1e3)
-    pulse_width_s: float = Field(4e-6, ge=1e-10, le=1)
+    carrier_hz: float = Field(default=10e9, ge=1e6, le=1e12)
+    bandwidth_hz: float = Field(default=50e6, ge=1e3)
+    pulse_width_s: float = Field(default=4e-6, ge=1e-10, le=1)
     chirp_sign: Literal[1, -1] = 1
-    sample_rate_hz: float = Field(60e6, ge=1e3, le=1e11)
-    samples_per_pulse: int = Field(512, ge=16, le=MAX_SAMPLES_PER_PULSE)
-    prf_hz: float = Field(2500.0, ge=1, le=1e6)
-    reference_range_m: float = Field(15500.0, ge=1, le=1e7)
+    sample_rate_hz: float = Field(default=60e6, ge=1e3, le=1e11)
+    samples_per_pulse: int = Field(default=512, ge=16, le=MAX_SAMPLES_PER_PULSE)
+    prf_hz: float = Field(default=2500.0, ge=1, le=1e6)
+    reference_range_m: float = Field(default=15500.0, ge=1, le=1e7)
     noise: bool = True
     range_fading: bool = True
 
@@ -47,25 +47,27 @@ class Waveform(_Table):
 
 class Antenna(_Table):
     pattern: Literal["cosine", "uniform"] = "cosine"
-    beamwidth_deg: float = Field(3.0, ge=0.01, le=120)
-    look_deg: float = Field(90.0, ge=-180, le=180)
-    scan_rate_deg_s: float = Field(18.0, ge=0, le=3600)
-    scan_half_width_deg: float = Field(18.0, ge=0, le=180)
+    beamwidth_deg: float = Field(default=3.0, ge=0.01, le=120)
+    look_deg: float = Field(default=90.0, ge=-180, le=180)
+    scan_rate_deg_s: float = Field(default=18.0, ge=0, le=3600)
+    scan_half_width_deg: float = Field(default=18.0, ge=0, le=180)
     start_deg: float | None = None
-    turnaround_s: float = Field(0.04, ge=0, le=10)
+    turnaround_s: float = Field(default=0.04, ge=0, le=10)
     spotlight: bool = False
     channel_offsets_m: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = Field(
-        (0.0,), min_length=1, max_length=MAX_CHANNELS
+        default=(0.0,), min_length=1, max_length=MAX_CHANNELS
     )
-    mismatch_db: float = Field(0.0, ge=0, le=20)
-    mismatch_deg: float = Field(0.0, ge=0, le=180)
+    mismatch_db: float = Field(default=0.0, ge=0, le=20)
+    mismatch_deg: float = Field(default=0.0, ge=0, le=180)
 
     @property
     def scanning(self) -> bool:
         return self.scan_rate_deg_s > 0 and self.scan_half_width_deg > 0 and not self.spotlight
 
     @model_validator(mode="after")
-    def _check_start(self) -> Self:
+    def _check_scan(self) -> Self:
+        if self.scanning and 2 * self.scan_half_width_deg < 0.01 * self.scan_rate_deg_s:
+            raise ValueError("a sweep must last 10 ms or more; widen scan_half_width_deg or lower scan_rate_deg_s")
         if abs(self.start_deg or 0) > self.scan_half_width_deg:
             raise ValueError(f"start_deg must lie within the scan, {self.scan_half_width_deg:g} degrees either way")
         return self
@@ -73,22 +75,22 @@ class Antenna(_Table):
 
 class Flight(_Table):
     path: Literal["straight", "orbit"] = "straight"
-    speed_mps: float = Field(110.0, ge=0, le=1e4)
-    altitude_m: float = Field(3000.0, ge=0, le=1e6)
-    heading_deg: float = Field(0.0, ge=-360, le=360)
-    sway_m: float = Field(0.0, ge=0, le=1000)
-    sway_period_s: float = Field(5.0, ge=0.01)
+    speed_mps: float = Field(default=110.0, ge=0, le=1e4)
+    altitude_m: float = Field(default=3000.0, ge=0, le=1e6)
+    heading_deg: float = Field(default=0.0, ge=-360, le=360)
+    sway_m: float = Field(default=0.0, ge=0, le=1000)
+    sway_period_s: float = Field(default=5.0, ge=0.01)
 
 
 class Clutter(_Table):
-    cnr_db: Decibels = 15.0
+    cnr_db: float = Field(default=15.0, ge=-50, le=80)
     map: Literal["uniform", "fields", "airport"] = "uniform"
     image: Path | None = None
-    image_pixel_m: float = Field(3.0, ge=0.01, le=1e4)
-    image_span_db: float = Field(40.0, gt=0, le=100)
-    wind_mps: float = Field(0.0, ge=0, le=50)
+    image_pixel_m: float = Field(default=3.0, ge=0.01, le=1e4)
+    image_span_db: float = Field(default=40.0, gt=0, le=100)
+    wind_mps: float = Field(default=0.0, ge=0, le=50)
     synthesis: Literal["auto", "lattice", "scatterers"] = "auto"
-    scatterers: int = Field(4000, ge=1, le=1_000_000)
+    scatterers: int = Field(default=4000, ge=1, le=200_000)
 
     @model_validator(mode="after")
     def _check_map(self) -> Self:
@@ -98,7 +100,7 @@ class Clutter(_Table):
 
 
 class _Echoing(_Table):
-    fluctuation_s: float | None = Field(None, ge=1e-3)
+    fluctuation_s: float | None = Field(default=None, ge=1e-3)
 
 
 class Target(_Echoing):
@@ -109,8 +111,8 @@ class Target(_Echoing):
     """
 
     snr_db: Decibels = 30.0
-    time_s: float | None = Field(None, ge=0, le=1e7)
-    range_m: float | None = Field(None, gt=0, le=1e7)
+    time_s: float | None = Field(default=None, ge=0, le=1e7)
+    range_m: float | None = Field(default=None, gt=0, le=1e7)
     bearing_deg: float | None = None
     east_m: Distance | None = None
     north_m: Distance | None = None
@@ -132,8 +134,8 @@ class Target(_Echoing):
 class Population(_Echoing):
     """`count` targets for each SNR, strewn over the first sweep. Speeds are drawn at random, with either sign."""
 
-    count: int = Field(10, ge=0, le=MAX_TARGETS)
-    snr_db: tuple[Decibels, ...] = Field((30.0,), min_length=1)
+    count: int = Field(default=10, ge=0, le=MAX_TARGETS)
+    snr_db: tuple[Decibels, ...] = Field(default=(30.0,), min_length=1)
     radial_mps: tuple[Speed, Speed] = (9.0, 18.0)
     across_mps: Speed = 0.0
 
@@ -149,10 +151,10 @@ class Road(_Echoing):
 
     points_m: tuple[tuple[Distance, Distance], ...] = Field(min_length=2, max_length=10_000)
     loop: bool = False
-    vehicles: int = Field(1, ge=0, le=MAX_TARGETS)
-    speed_mps: float = Field(20.0, ge=0.5, le=150)
+    vehicles: int = Field(default=1, ge=0, le=MAX_TARGETS)
+    speed_mps: float = Field(default=20.0, ge=0.5, le=150)
     snr_db: tuple[Decibels, Decibels] = (25.0, 35.0)
-    width_m: float = Field(14.0, ge=0, le=200)
+    width_m: float = Field(default=22.0, ge=0, le=200)
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:
@@ -166,8 +168,8 @@ class Road(_Echoing):
 
 class Scenario(_Table):
     description: str = ""
-    seed: int = Field(1, ge=0, lt=2**63)
-    duration_s: float = Field(2.0, gt=0, allow_inf_nan=True)
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    duration_s: float = Field(default=2.0, gt=0, allow_inf_nan=True)
     origin: Origin = Origin(latitude_deg=47.0, longitude_deg=2.0, height_m=0.0)
     start_time: AwareDatetime | None = None
     terrain: Path | None = None
@@ -178,6 +180,7 @@ class Scenario(_Table):
     targets: tuple[Target, ...] = ()
     populations: tuple[Population, ...] = ()
     roads: tuple[Road, ...] = ()
+    _source: str = PrivateAttr("the scenario")
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
@@ -192,6 +195,10 @@ class Scenario(_Table):
         if self.duration_s * self.radar.prf_hz < 1:
             raise ValueError("duration_s is shorter than one pulse interval")
         return self
+
+    def refusal(self, problem: str) -> InputError:
+        """For a fault that shows only once the scene is laid out."""
+        return InputError(f"{self._source}: {problem}")
 
     def header(self) -> Radar:
         """All that the processor is told."""
@@ -232,6 +239,7 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
             f"{name_or_path}: no such scenario; give a TOML file or one of {', '.join(bundled_scenarios())}"
         )
     scenario = load_toml(path, Scenario)
+    scenario._source = str(name_or_path)
     if scenario.terrain:
         scenario = scenario.model_copy(update={"terrain": path.parent / scenario.terrain})
     if scenario.clutter and scenario.clutter.image:

@@ -48,7 +48,7 @@ class Errors:
 
 @dataclass(frozen=True)
 class Score:
-    """Only whole crossings by movers must be found. A report of a cut one is neither counted nor false."""
+    """Movers' whole crossings within the truth's span must be found. A report of a cut one counts for nothing."""
 
     found: list[tuple[TrueCrossing, Detection]]
     missed: list[TrueCrossing]
@@ -122,7 +122,11 @@ def score(detections: Iterable[Detection], truth: Truth) -> Score:
         if number not in report_of and report in unpaired:
             report_of[number] = report
             unpaired.remove(report)
-    due = [(number, crossing) for number, crossing in enumerate(movers) if crossing.whole]
+    due = [
+        (number, crossing)
+        for number, crossing in enumerate(movers)
+        if crossing.whole and truth.start_s + crossing.dwell_s <= crossing.time_s <= truth.stop_s - crossing.dwell_s
+    ]
     return Score(
         found=[(crossing, reports[report_of[number]]) for number, crossing in due if number in report_of],
         missed=[crossing for number, crossing in due if number not in report_of],

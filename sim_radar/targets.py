@@ -9,7 +9,6 @@ from sim_radar.kernels import Draw, generator
 from sim_radar.scenario import Target
 from sim_radar.world import World
 from stream_proc.arrays import Floats, Samples
-from stream_proc.errors import InputError
 from stream_proc.radar.geometry import bearing_of, direction, length
 
 _SWATH_USED = 0.85  # populations keep clear of the swath's edges
@@ -35,7 +34,7 @@ class Targets:
             random, path = generator(scenario.seed, Draw.ROADS, number), lap(road)
             head_start = (np.arange(road.vehicles) + random.uniform(0.2, 0.8, road.vehicles)) / max(road.vehicles, 1)
             self._traffic.append((path, head_start * path.x[-1]))
-            snr_db += random.uniform(*sorted(road.snr_db), road.vehicles).tolist()
+            snr_db += random.uniform(min(road.snr_db), max(road.snr_db), road.vehicles).tolist()
             fluctuation_s += [road.fluctuation_s] * road.vehicles
 
         vehicles = len(snr_db) - len(free)
@@ -147,8 +146,13 @@ def _place(world: World, number: int, target: Target) -> list[float]:
         point_m = world.ground_point(pose.position_m, [bearing_deg], range_m)[0]
     sight_m = point_m - antenna_m
     if length(sight_m[:2]) < 1e-3:
-        raise InputError(
+        raise world.scenario.refusal(
             f"targets.{number} lies straight under the antenna, {-sight_m[2]:.0f} m up; give a longer range_m"
+        )
+    if target.range_m and abs(target.range_m - (reference_m := pose.reference_range_m[0])) > world.heard_m:
+        raise world.scenario.refusal(
+            f"targets.{number} is at {target.range_m:.0f} m, and the receiver hears only {reference_m:.0f} m "
+            f"plus or minus {world.heard_m:.0f} m; move it, or widen the swath"
         )
     away, clockwise = direction(bearing_of(sight_m) + np.array([0, 90]))[:, :2]
     away_mps = target.radial_mps * length(sight_m) / length(sight_m[:2])

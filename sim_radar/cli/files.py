@@ -1,6 +1,7 @@
 """Commands that write recordings, and the list of scenarios."""
 
 import math
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -56,13 +57,16 @@ def record(
     simulator.pulses(0, 1)  # whatever is wrong with the scenario shows before any file is touched
 
     stop, console, pulses = Stop(), Console(stderr=True), 0
-    with RecordingWriter(prefix, simulator.radar, datatype) as writer, Path(prefix + TRUTH).open("w") as truth:
-        batches = with_truth(stop.between(simulator.batches()), simulator, truth)
-        total = math.ceil(simulator.world.pulse_count / simulator.block_pulses)
+    total = math.ceil(simulator.world.pulse_count / simulator.block_pulses)
+    with (
+        RecordingWriter(prefix, simulator.radar, datatype) as writer,
+        Path(prefix + TRUTH).open("w") as truth,
+        closing(with_truth(stop.between(simulator.batches()), simulator, truth)) as batches,
+    ):
         for batch in track(
             batches, "Simulating", total, console=console, transient=True, disable=not console.is_terminal
         ):
-            writer.write(replace(batch, samples=batch.samples * gain))
+            writer.write(replace(batch, samples=np.asarray(batch.samples * gain, np.complex64)))
             pulses += len(batch)
     print(f"{writer.path}: {pulses} pulses, {pulses / simulator.radar.prf_hz:g} s; the truth is in {prefix}{TRUTH}")
     if stop.asked:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 DEFAULT_SCENARIO = "airport"
+_PATIENCE_S = 5
 
 ScenarioName = Annotated[str, typer.Argument(metavar="[SCENARIO]", help="A bundled scenario's name, or a TOML file.")]
 Duration = Annotated[float | None, typer.Option(metavar="SECONDS", help="In place of the scenario's duration_s.")]
@@ -29,7 +30,8 @@ def chosen_scenario(name: str, duration_s: float | None, seed: int | None) -> "S
 
     scenario = load_scenario(name)
     changes = {key: value for key, value in (("duration_s", duration_s), ("seed", seed)) if value is not None}
-    return validate(dict(scenario) | changes, Scenario, "the command line") if changes else scenario
+    validate(scenario.model_dump() | changes, Scenario, "the command line")
+    return scenario.model_copy(update=changes)
 
 
 def keep_existing(paths: Iterable[Path], force: bool) -> None:
@@ -43,7 +45,7 @@ class Stop:
 
     def __init__(self) -> None:
         self.asked = self._patient = False
-        for number in (signal.SIGTERM, signal.SIGINT):
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGALRM):
             signal.signal(number, self._ask)
 
     def between(self, items: Iterable[T]) -> Iterator[T]:
@@ -52,8 +54,10 @@ class Stop:
             yield from itertools.takewhile(lambda _: not self.asked, items)
         finally:
             self._patient = False
+            signal.alarm(0)
 
     def _ask(self, *_: object) -> None:
         patient, self._patient, self.asked = self._patient, False, True
         if not patient:
             raise KeyboardInterrupt
+        signal.alarm(_PATIENCE_S)  # the item may be waiting for a pipeline that has gone

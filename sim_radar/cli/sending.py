@@ -5,8 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
-from datetime import UTC, datetime
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -68,14 +67,9 @@ def serve(
         batches = stop.between(itertools.chain([next(batches)], batches))  # compiles before the clock starts
         batches = front_end.with_page(batches, simulator, url, token)
         if truth:
-            batches = front_end.with_truth(batches, simulator, files.enter_context(truth.open("w")))
-        _send(
-            radar.model_copy(update={"start_time": radar.start_time or datetime.now(UTC)}),
-            batches,
-            settings,
-            speed,
-            stop,
-        )
+            file = files.enter_context(truth.open("w"))
+            batches = files.enter_context(closing(front_end.with_truth(batches, simulator, file)))
+        _send(radar, batches, settings, speed, stop, live=math.isfinite(speed))
 
 
 def replay(
@@ -91,21 +85,23 @@ def replay(
     stop, settings, source = Stop(), _settings(config, overrides, to, speed), Recording(recording)
     for warning in source.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    _send(source.radar, stop.between(source.batches()), settings, speed, stop)
+    _send(source.radar, stop.between(source.batches()), settings, speed, stop, live=False)  # waits rather than skips
     if stop.asked:
         raise typer.Exit(130)
 
 
-def _send(radar: "Radar", batches: Iterator["Pulses"], settings: "Settings", speed: float, stop: Stop) -> None:
+def _send(
+    radar: "Radar", batches: Iterator["Pulses"], settings: "Settings", speed: float, stop: Stop, live: bool
+) -> None:
     from sim_radar.pacing import paced
     from stream_proc.client import Sender
 
-    live = math.isfinite(speed)
     with Sender.from_settings(radar, settings, live=live) as sender:
         if not sender.wait_until_ready(1.0):
             print(f"waiting for the pipeline at {settings.network.pulses}", file=sys.stderr)
-            sender.wait_until_ready()
-        for batch in paced(batches, speed * radar.prf_hz) if live else batches:
+            while not (stop.asked or sender.wait_until_ready(1.0)):
+                pass
+        for batch in paced(batches, speed * radar.prf_hz):
             sender.send(batch)
         sender.close(_FAREWELL_S if stop.asked else None)
 

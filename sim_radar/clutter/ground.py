@@ -46,9 +46,10 @@ class Ground:
 @numba.njit(inline="always")
 def beam_gain(beam: Floats, reach_sine: float, east_m: float, north_m: float, boresight: Floats) -> float:
     """The gain towards a point so far from the antenna, from `Ground.beam`. `boresight` is a unit vector."""
-    if east_m * boresight[0] + north_m * boresight[1] <= 0:
+    ahead_m, aside_m = east_m * boresight[0] + north_m * boresight[1], east_m * boresight[1] - north_m * boresight[0]
+    distance_m2 = east_m * east_m + north_m * north_m
+    if ahead_m <= 0 or aside_m * aside_m >= reach_sine * reach_sine * distance_m2:
         return 0.0
-    sine = abs(east_m * boresight[1] - north_m * boresight[0]) / math.sqrt(east_m**2 + north_m**2)
-    place = sine * ((len(beam) - 1) / reach_sine)
+    place = abs(aside_m) * (len(beam) - 1) / (reach_sine * math.sqrt(distance_m2))
     step = int(place)
     return beam[step] + (place - step) * (beam[step + 1] - beam[step]) if step < len(beam) - 1 else 0.0

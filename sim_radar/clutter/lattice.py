@@ -20,10 +20,9 @@ from scipy import fft
 from sim_radar.aircraft import Pose
 from sim_radar.clutter import lattice_kernels as kernels
 from sim_radar.clutter.ground import Ground
-from sim_radar.clutter.receiver import TAPS, Receiver, spread
+from sim_radar.clutter.receiver import FRACTIONS, SPREADS, TAPS, Receiver
 from sim_radar.kernels import QUANTILES, Draw, generator, key_of
 from stream_proc.arrays import Floats, Samples
-from stream_proc.errors import InputError
 from stream_proc.radar.geometry import closing_speed_mps, direction, length
 
 _HOP_LOOKS = 1.5  # epochs start this many looks apart, and last twice as long
@@ -31,6 +30,7 @@ _STRIP_RATIO = 1.04  # the cosine of the depression varies no more than this ove
 _STEEPEST_COSINE = 0.2  # ground nearer the nadir than this is left dark
 _TAP_FLOOR_DB = 45.0  # aperture taps are dropped this far under the noise
 _MOST_NODES = 1 << 27
+_SLIP_STEPS = 16
 _TERRAIN_ITERATIONS = 4
 
 
@@ -90,7 +90,7 @@ class Strip:
         self._lattice, self._name, self._pose, self.range_m, self._level_m = lattice, name, pose, range_m, level_m
         hop = lattice.hop
         self.first_pulse = (name[0] - 1) * hop
-        self.fade = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
+        self.fade = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
         self._antenna_m, self._bearing_deg = pose.position_m[hop], pose.bearing_deg[hop]
         self._middle_m = middle_m = range_m[len(range_m) // 2]
         self._axis_m = np.ascontiguousarray(self._on_level(self._bearing_deg, range_m).T)
@@ -101,9 +101,10 @@ class Strip:
         drift = length(pose.position_m - self._antenna_m).max() / length((self._centre_m - self._antenna_m)[:2])
         margin_deg = lattice.ground.reach_deg + math.degrees(drift)
         count = fft.next_fast_len(math.ceil((np.ptp(turned_deg) + 2 * margin_deg) / lattice.step_deg), real=True)
-        if count * len(range_m) > _MOST_NODES:
-            raise InputError(
-                f"the beam lights {count * len(range_m):,} cells of clutter, and the lattice holds {_MOST_NODES:,}; "
+        nodes = (count + (2 * hop if lattice.ground.blown_share else 0)) * lattice.receiver.cells
+        if nodes > _MOST_NODES:
+            raise lattice.ground.world.scenario.refusal(
+                f"the beam lights {nodes:,} cells of clutter, and the lattice holds {_MOST_NODES:,}; "
                 'narrow the beam or the swath, or set clutter.synthesis = "scatterers"'
             )
         self._step_deg = min(lattice.step_deg, 360 / count)
@@ -113,16 +114,11 @@ class Strip:
         aim_m = pose.position_m + (self._on_level(pose.bearing_deg, middle_m) - self._antenna_m)
         walk_m = -np.cumsum(closing_speed_mps(pose.position_m, np.gradient(pose.position_m, axis=0), aim_m))
         self._walk_m = walk_m - walk_m[hop]
-        self._lit_row = np.abs(turned_deg[::4, None] - self._offset_deg).argmin(axis=0) * 4
-        if not lattice.ground.world.radar.scanning:
-            self._lit_row[:] = hop
 
     def nodes_m(self, range_m: Floats) -> Floats:
         """Where the scatterers at these of the lattice's ranges lie, [bearing, range, 3]."""
-        world, antenna_m, rows = self._lattice.ground.world, self._antenna_m, self._lit_row
-        # The common shift puts each bearing at its true range at the moment when the boresight is nearest to it.
-        slip_m = length(self._arc_m - self._pose.position_m[rows]) - self._middle_m - self._walk_m[rows]
-        true_m = range_m - slip_m[:, None]
+        world, antenna_m = self._lattice.ground.world, self._antenna_m
+        true_m = range_m - self._slip_m()[:, None]
         # Equal Doppler means a wider angle where the ground is seen more steeply.
         level_cosine = self._cosine(range_m, self._level_m)
         level_deg = self._offset_deg[:, None] * (self._cosine(self._middle_m, self._level_m) / level_cosine)
@@ -179,16 +175,26 @@ class Strip:
         weights = np.zeros((len(pose.time_s), radar.channels, len(self._arc_m)), np.complex64)
         beam = ground.beam, ground.reach_sine, pose.position_m, direction(pose.bearing_deg)
         centre_range_m = length(self._centre_m - pose.position_m)
-        kernels.weigh(weights, self._arc_m, pose.phase_centres_m(radar), centre_range_m, radar.wavelength_m, *beam)
+        ranges = self._arc_m, pose.phase_centres_m(radar), centre_range_m, radar.wavelength_m
+        kernels.weigh(weights.view(np.float32), *ranges, *beam)
         aperture = fft.ifft(weights, overwrite_x=True)
+        aperture *= self.fade[rows, None, None]
         floor = 10 ** (-(max(ground.clutter.cnr_db, 15) + _TAP_FLOOR_DB) / 10)
         floor *= ground.world.pattern.energy_width_deg / (self._step_deg * len(self._arc_m))  # the taps' total power
 
         place = (self.range_m[0] + self._walk_m[rows] - pose.reference_range_m) / receiver.cell_m + receiver.cells / 2
-        shift = np.floor(place).astype(np.int64), (spread(place % 1) * self.fade[rows, None]).astype(np.float32)
+        shift = np.floor(place).astype(np.int64), SPREADS[np.rint(place % 1 * FRACTIONS).astype(int)]
         out = profiles[rows.start - late : rows.stop - late].view(np.float32)
         history = self._axis_m, pose.position_m, radar.wavelength_m, self._gusts[rows]
         kernels.receive(out, self.field.view(np.float32), aperture, floor, *history, *shift)
+
+    def _slip_m(self) -> Floats:
+        """How much further each bearing's ground moves off than the common shift, on average while it echoes."""
+        rows = slice(None, None, max(len(self.fade) // _SLIP_STEPS, 1))
+        pose = self._pose[rows]
+        slip_m = length(self._arc_m - pose.position_m[:, None]) - self._middle_m - self._walk_m[rows, None]
+        gain = self._lattice.ground.world.pattern.gain(pose.offset_deg(self._arc_m[None])) * self.fade[rows, None]
+        return np.average(slip_m, axis=0, weights=gain**2 + 1e-30)
 
     def _cosine(self, range_m: Floats, up_m: Floats | float) -> Floats:
         """Of the depression."""

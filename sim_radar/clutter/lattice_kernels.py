@@ -30,13 +30,13 @@ def draw_speckle(
             for k in range(min(POST_CELLS, cells - first)):
                 cell = np.uint32(first + k)
                 scale = size[cell] * amplitude_at(reflectivity, east_m + k * east_step_m, north_m + k * north_step_m)
-                real, imaginary = gaussian(key, b * cells + cell, quantiles)
+                real, imaginary = gaussian(key, b * cells + first + k, quantiles)
                 out[b, 2 * cell], out[b, 2 * cell + 1] = scale * real, scale * imaginary
 
 
 @kernel
 def weigh(
-    out: Samples,
+    out: Power,
     arc_m: Floats,
     centres_m: Floats,
     centre_range_m: Floats,
@@ -47,20 +47,22 @@ def weigh(
     boresight: Floats,
 ) -> None:
     """The gain of each point of the arc, and its phase against the arc's centre, [pulse, channel, bearing]."""
-    pulses, channels, bearings = out.shape
+    pulses, channels, bearings = len(out), out.shape[1], len(arc_m)
     east_m, north_m, gain = arc_m[:, 0].copy(), arc_m[:, 1].copy(), np.empty(bearings, np.float32)
     for n in range(pulses):
+        low, high, aim = bearings, 0, boresight[n]
         for b in range(bearings):
-            gain[b] = beam_gain(
-                beam, reach_sine, east_m[b] - antenna_m[n, 0], north_m[b] - antenna_m[n, 1], boresight[n]
-            )
+            gain[b] = beam_gain(beam, reach_sine, east_m[b] - antenna_m[n, 0], north_m[b] - antenna_m[n, 1], aim)
+            if gain[b]:
+                low, high = min(low, b), b + 1
+        lit_east_m, lit_north_m, lit_gain = east_m[low:high], north_m[low:high], gain[low:high]
         for c in range(channels):
             x, y, drop_m2 = centres_m[n, c, 0], centres_m[n, c, 1], (centres_m[n, c, 2] - arc_m[0, 2]) ** 2
-            row, centre_m = out[n, c].view(np.float32), centre_range_m[n]
-            for b in range(bearings):
-                range_m = math.sqrt((east_m[b] - x) ** 2 + (north_m[b] - y) ** 2 + drop_m2)
+            row, centre_m = out[n, c, 2 * low :], centre_range_m[n]
+            for b in range(high - low):
+                range_m = math.sqrt((lit_east_m[b] - x) ** 2 + (lit_north_m[b] - y) ** 2 + drop_m2)
                 cosine, sine = phasor((centre_m - range_m) * (2 / wavelength_m))
-                row[2 * b], row[2 * b + 1] = gain[b] * cosine, gain[b] * sine
+                row[2 * b], row[2 * b + 1] = lit_gain[b] * cosine, lit_gain[b] * sine
 
 
 @kernel

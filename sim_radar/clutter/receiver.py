@@ -1,7 +1,8 @@
 """From range profiles to a receiver's samples, by FFT: the cost does not depend on how much ground echoes."""
 
+import math
+
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.special import i0
 
@@ -10,16 +11,20 @@ from stream_proc.arrays import Floats, Power, Samples
 from stream_proc.radar.parameters import LIGHT_SPEED_MPS
 
 TAPS = 16  # an echo between two cells is spread over this many
+FRACTIONS = 2048  # of a cell; rounding a range to these adds noise some 70 dB under the clutter
 _KAISER_BETA = 4.5
 _OVERSAMPLING = 1.25
 
 
-def spread(fraction: ArrayLike) -> Power:
-    """Weights [..., TAPS] for an echo `fraction` of a cell past cell k, on the cells from k + 1 - TAPS / 2."""
-    offset = np.arange(1 - TAPS // 2, 1 + TAPS // 2) - np.asarray(fraction)[..., None]
+def _spreads() -> Power:
+    offset = np.arange(1 - TAPS // 2, 1 + TAPS // 2) - np.linspace(0, 1, FRACTIONS + 1)[:, None]
     # The window ends at zero, so that an echo moves from one cell to the next without a step.
     window = (i0(_KAISER_BETA * np.sqrt(1 - (2 * offset / TAPS) ** 2)) - 1) / (i0(_KAISER_BETA) - 1)
     return (np.sinc(offset) * window).astype(np.float32)
+
+
+# Row i shares an echo that lies i / FRACTIONS past cell k among the cells from k + 1 - TAPS / 2.
+SPREADS = _spreads()
 
 
 class Receiver:
@@ -34,7 +39,7 @@ class Receiver:
             "deskewed": _OVERSAMPLING * count,
             "dechirp": max(count, _OVERSAMPLING * pulse_samples, (count + pulse_samples) / 2 + heard_s * rate_hz),
         }[radar.receiver]
-        self.cells = cells = 2 * fft.next_fast_len(int(least / 2) + 1, real=True)
+        self.cells = cells = 2 * fft.next_fast_len(math.ceil(least / 2 - 1e-6), real=True)
         cell_s = 1 / rate_hz if radar.receiver == "matched" else rate_hz / (abs(chirp) * cells)
         self.cell_m = cell_s * LIGHT_SPEED_MPS / 2
 

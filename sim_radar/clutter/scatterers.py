@@ -10,14 +10,13 @@ import numpy as np
 
 from sim_radar.aircraft import Pose
 from sim_radar.clutter.ground import Ground, beam_gain
-from sim_radar.clutter.receiver import TAPS, Receiver, spread
+from sim_radar.clutter.receiver import FRACTIONS, SPREADS, TAPS, Receiver
 from sim_radar.clutter.reflectivity import Reflectivity, amplitude_at
 from sim_radar.kernels import Draw, generator, kernel, phasor
 from stream_proc.arrays import Floats, Power, Samples
 from stream_proc.radar.geometry import bearing_of, direction, length, wrap
 
 _PLOT_SIDE = 8  # points are drawn a square plot at a time, this many along each side
-_FRACTIONS = 2048  # of a cell; rounding to these adds noise 69 dB under the clutter
 
 
 class Scatterers:
@@ -26,7 +25,7 @@ class Scatterers:
         near_m, far_m = self._ground_ranges_m(world.radar.reference_range_m, world.radar.altitude_m)
         lit_m2 = math.radians(ground.reach_deg) * (far_m**2 - near_m**2)
         self._spacing_m = math.sqrt(lit_m2 / ground.clutter.scatterers)
-        self._weights = np.repeat(spread(np.arange(_FRACTIONS + 1) / _FRACTIONS), 2, axis=1)  # for I and for Q
+        self._weights = np.repeat(SPREADS, 2, axis=1)  # for I and for Q
         self._plot = lru_cache(4096 + ground.clutter.scatterers // 8)(self._draw_plot)
 
     def profiles(self, first_pulse: int, pose: Pose) -> Samples:
@@ -127,7 +126,7 @@ def _deposit(
                     continue
                 cosine, sine = phasor(-2 * range_m / wavelength_m)
                 value = amplitude[n, k] * np.complex64(complex(cosine, sine) * gain)
-                fraction = np.uint32((place - cell) * _FRACTIONS + 0.5)
+                fraction = np.uint32((place - cell) * FRACTIONS + 0.5)
                 for j in range(TAPS):
                     echo[2 * j], echo[2 * j + 1] = value.real, value.imag
                 for j in range(max(-first, 0), min(parts - first, 2 * TAPS)):

@@ -16,7 +16,7 @@ def paint(scenario: Scenario, name: str) -> Reflectivity:
         paint_surroundings(canvas, random)
         paint_airport(canvas, random)
     roads = [(centre_line(road)[::10], road.width_m) for road in scenario.roads if road.width_m]
-    for verge_m, surface in ((12, Surface.HEDGE), (0, Surface.ASPHALT)):
+    for verge_m, surface in ((12, Surface.GARDEN), (0, Surface.ASPHALT)):
         for line_m, width_m in roads:
             canvas.line(line_m, width_m + verge_m, surface)
     return canvas.reflectivity()

@@ -18,9 +18,13 @@ _TAXIWAY_M = 30
 
 
 def paint_surroundings(canvas: Canvas, random: Generator) -> None:
-    for east_m, north_m, turn_deg, radius_m in ((-3100, 1100, 30, 560), (900, 1750, 170, 340), (-1250, -1150, 10, 260)):
+    for east_m, north_m, turn_deg, radius_m in (
+        (-3100, 1100, 30, 560),
+        (1150, 1680, 170, 230),
+        (-1250, -1150, 10, 260),
+    ):
         paint_wood(canvas.placed(east_m, north_m, turn_deg), random, radius_m)
-    for east_m, north_m, turn_deg, radius_m in ((2650, 650, -18, 500), (-3300, -100, 25, 300), (-1200, 1600, 8, 260)):
+    for east_m, north_m, turn_deg, radius_m in ((2650, 650, -18, 500), (-3300, -100, 25, 300), (-1200, 1500, 8, 260)):
         paint_village(canvas.placed(east_m, north_m, turn_deg), random, radius_m)
     paint_river(canvas, random, list(_RIVER_M), lake_m=400)
 

@@ -1,0 +1,66 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sim_radar.score import Share, score
+from tests.sim.support import quiet
+
+FIELDS = ("time_s", "range_m", "bearing_deg", "east_m", "north_m", "radial_speed_mps")
+
+
+def report(crossing, **errors):
+    exact = {field: getattr(crossing, field) + errors.get(field, 0) for field in FIELDS}
+    sigmas = {"range_sigma_m": 0.5, "bearing_sigma_deg": 0.1, "speed_sigma_mps": 0.2}
+    return exact | sigmas | {"bearing_deg": exact["bearing_deg"] % 360}
+
+
+@pytest.fixture(scope="module")
+def truth():
+    targets = [
+        {"time_s": 1.0, "snr_db": 20, "radial_mps": 12},  # due north
+        {"time_s": 1.01, "snr_db": 20, "radial_mps": -12, "range_m": 15505},
+        {"time_s": 1.2, "snr_db": 30, "radial_mps": 3, "range_m": 15400},
+        {"time_s": 1.4, "snr_db": 50, "range_m": 15600},  # fixed
+        {"time_s": 1.95, "snr_db": 30, "radial_mps": 12},  # cut by the end of the sweep
+    ]
+    return quiet(targets=targets, flight={"heading_deg": 270}).truth()
+
+
+def test_exact_reports_are_all_found_even_between_close_neighbours(truth):
+    result = score([report(crossing) for crossing in truth.crossings[2::-1]], truth)
+    assert result.by_snr() == {20: Share(2, 2), 30: Share(1, 1)}
+    assert result.by_snr(in_clutter=True) == {30: Share(1, 1)}
+    assert (result.false_reports, result.position_rms_m) == ([], 0)
+
+
+def test_what_counts_as_false(truth):
+    mover, _, slow, fixed, cut = truth.crossings
+    false = [report(slow, range_m=2), report(fixed), report(mover, range_m=-30), report(mover, bearing_deg=2)]
+    false.append(report(mover, time_s=-0.5))
+    result = score([report(slow), report(cut), report(mover, time_s=5), *false], truth)
+    assert result.false_reports == false
+    assert result.false_per_sweep == 5
+    assert result.by_snr() == {20: Share(0, 2), 30: Share(1, 1)}
+
+
+def test_a_crossing_that_a_stopped_run_cut_short_is_not_missed(truth):
+    assert score([], replace(truth, stop_s=1.25)).by_snr() == {20: Share(0, 2)}
+
+
+def test_errors_are_set_against_bounds_and_error_bars(truth):
+    mover = truth.crossings[0]
+    result = score([report(mover, bearing_deg=-0.3, range_m=-1, east_m=30, north_m=40)], truth)
+    bearing = result.errors()["bearing_deg"]
+    assert (bearing.rms, bearing.over_sigma, bearing.over_bound) == pytest.approx(
+        (0.3, 3, 0.3 / mover.bearing_bound_deg)
+    )
+    assert result.errors()["range_m"].over_sigma == pytest.approx(2)
+    assert result.position_rms_m == pytest.approx(50)
+    assert math.isnan(result.errors(25, 35)["range_m"].rms)
+
+
+def test_snrs_drawn_at_random_are_banded(truth):
+    drawn = [replace(truth.crossings[0], snr_db=snr, nominal_snr_db=snr) for snr in np.linspace(18.1, 26.9, 8)]
+    assert score([], replace(truth, crossings=drawn)).by_snr() == {20: Share(0, 4), 25: Share(0, 4)}
