@@ -14,5 +14,8 @@ class TrackSettings(Section):
         4, ge=2, le=1000, description="Sweeps without a detection that end a track. A stare counts two a second."
     )
     notch_coast_s: float = Field(
-        20.0, ge=0, le=3600, description="How long a track lasts that was lost at the edge of the clutter notch."
+        20.0, ge=0, le=3600, description="How long a track lasts that seems to be in the clutter notch."
+    )
+    lost_sigma_m: float = Field(
+        50.0, gt=0, description="A coasting track this uncertain is called lost: not worth drawing, but it may resume."
     )

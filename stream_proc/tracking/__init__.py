@@ -1,5 +1,6 @@
 """From detections to tracks."""
 
-from stream_proc.tracking.tracker import Tracker, TrackUpdate
+from stream_proc.tracking.table import TrackUpdate
+from stream_proc.tracking.tracker import Tracker
 
 __all__ = ["TrackUpdate", "Tracker"]

@@ -4,6 +4,7 @@ Each mover has one constant-velocity filter for each mode of driving: steady, be
 The steady one averages the poor bearings down; the others keep hold of the mover at a corner.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,13 @@ _MODE_ACCELERATIONS = np.array([0.04, 0.25, 1.0])  # as shares of the hardest
 _MODE_SHARES = np.array([0.6, 0.25, 0.15])  # of the time
 _MODE_DURATION_S = 10.0
 _WRONG_FOLD_CHANCE = 0.03
+_TINY = 1e-300
 MODES = len(_MODE_SHARES)
 
 _POSITION, _CROSS_TERMS, _VELOCITY, _DRIFT = (
     np.kron(block, np.eye(2)) for block in ([[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]], [[0, 1], [0, 0]])
 )
+_erf = np.vectorize(math.erf, [float])
 
 
 class Belief(NamedTuple):
@@ -29,6 +32,9 @@ class Belief(NamedTuple):
     weight: Floats  # [mover, mode]
     mean: Floats  # [mover, mode, 4]
     covariance: Floats  # [mover, mode, 4, 4]
+
+    def of(self, movers: np.ndarray) -> "Belief":
+        return Belief(*(part[movers] for part in self))
 
 
 def start(measurements: Measurements) -> Belief:
@@ -45,7 +51,7 @@ def predict(belief: Belief, elapsed_s: Floats, acceleration_mps2: float) -> Beli
     dt = elapsed_s[:, None, None]
     stay = np.exp(-dt / _MODE_DURATION_S)
     flow = (stay * np.eye(MODES) + (1 - stay) * _MODE_SHARES[:, None]) * belief.weight[:, None]  # [mover, to, from]
-    weight = np.maximum(flow.sum(-1), 1e-300)
+    weight = np.maximum(flow.sum(-1), _TINY)
     mean, covariance = _blend(belief, flow / weight[..., None])
 
     motion = (np.eye(4) + dt * _DRIFT)[:, None]
@@ -58,7 +64,7 @@ def predict(belief: Belief, elapsed_s: Floats, acceleration_mps2: float) -> Beli
 def correct(belief: Belief, measurements: Measurements, fold_mps: float) -> tuple[Belief, Floats, Floats]:
     """Each mover after its measurement; the log likelihood; and the least squared distance of a mode, in sigmas."""
     weight, mean, covariance = belief
-    log_weight, distance = np.log(weight), np.zeros_like(weight)
+    log_weight, distance = np.log(np.maximum(weight, _TINY)), np.zeros_like(weight)
     # The rows' errors are independent, so they are applied one by one and no matrix is inverted.
     for row in range(4):
         used = measurements["has_velocity"][:, None] if row == CROSS_SPEED else np.True_
@@ -69,22 +75,47 @@ def correct(belief: Belief, measurements: Measurements, fold_mps: float) -> tupl
         if row == RADIAL_SPEED:  # the track knows the fold better than one detection does
             log_weight += np.log(_WRONG_FOLD_CHANCE) * (np.abs(surprise) > fold_mps / 2)
             surprise = wrap(surprise, fold_mps)
-        spread = (covariance @ sensitivity[..., None])[..., 0]
-        variance = np.vecdot(sensitivity, spread) + measurements["variance"][:, None, row]
-        precision = used / variance
-        mean = mean + spread * (surprise * precision)[..., None]
-        covariance = covariance - _outer(spread) * precision[..., None, None]
-        distance += surprise**2 * precision
-        log_weight -= used * np.log(2 * np.pi * variance) / 2
-    log_weight -= distance / 2
-    log_likelihood = np.logaddexp.reduce(log_weight, axis=1)
-    return Belief(np.exp(log_weight - log_likelihood[:, None]), mean, covariance), log_likelihood, distance.min(1)
+        noise = np.where(used, measurements["variance"][:, None, row], np.inf)
+        mean, covariance, variance = _observe(mean, covariance, sensitivity, surprise, noise)
+        distance += surprise**2 / variance
+        log_weight -= np.where(used, np.log(2 * np.pi * variance) / 2, 0)
+    weight, log_likelihood = _normalise(log_weight - distance / 2)
+    return Belief(weight, mean, covariance), log_likelihood, distance.min(1)
+
+
+def hide(belief: Belief, sight: Floats, notch_mps: Floats, fold_mps: float) -> tuple[Belief, Floats]:
+    """Each mover if it is in the clutter notch, and the chance of that. `sight @ state` is its radial speed.
+
+    Silence then measures the radial speed, as zero to within the notch: Koch's negative information.
+    """
+    surprise = wrap(-np.vecdot(sight[:, None], belief.mean), fold_mps)
+    noise = notch_mps[:, None] ** 2 / 3
+    mean, covariance, variance = _observe(belief.mean, belief.covariance, sight[:, None], surprise, noise)
+    scale = np.sqrt(2 * np.maximum(variance - noise, _TINY))
+    inside = (_erf((surprise + notch_mps[:, None]) / scale) - _erf((surprise - notch_mps[:, None]) / scale)) / 2
+    weight, log_chance = _normalise(np.log(np.maximum(belief.weight * inside, _TINY)))
+    return Belief(weight, mean, covariance), np.exp(log_chance)
 
 
 def estimate(belief: Belief) -> tuple[Floats, Floats]:
     """The mean [mover, 4] and covariance [mover, 4, 4] over all modes."""
     mean, covariance = _blend(belief, belief.weight[:, None])
     return mean[:, 0], covariance[:, 0]
+
+
+def _observe(
+    mean: Floats, covariance: Floats, sensitivity: Floats, surprise: Floats, noise: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Kalman's update by one number: the new mean and covariance, and the variance that `surprise` had."""
+    spread = (covariance @ sensitivity[..., None])[..., 0]
+    variance = np.vecdot(sensitivity, spread) + noise
+    mean = mean + spread * (surprise / variance)[..., None]
+    return mean, covariance - _outer(spread) / variance[..., None, None], variance
+
+
+def _normalise(log_weight: Floats) -> tuple[Floats, Floats]:
+    log_total = np.logaddexp.reduce(log_weight, axis=1)
+    return np.exp(log_weight - log_total[:, None]), log_total
 
 
 def _blend(belief: Belief, shares: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ MEASUREMENT = np.dtype(
         ("antenna_m", "<f8", 3),
         ("range_m", "<f8"),
         ("position_m", "<f8", 3),
-        ("notch_margin_mps", "<f8"),  # how far outside the clutter notch it was
+        ("min_speed_mps", "<f8"),
         ("has_velocity", "?"),
         ("matrix", "<f8", (4, 4)),  # value = matrix @ state + noise
         ("value", "<f8", 4),
@@ -39,14 +39,12 @@ def measure(detections: list[Detection]) -> Measurements:
         return np.array([detection[key] for detection in detections], float)
 
     result = np.zeros(len(detections), MEASUREMENT)
-    for key in ("pulse", "sweep", "time_s", "antenna_m", "range_m"):
+    for key in ("pulse", "sweep", "time_s", "antenna_m", "range_m", "min_speed_mps"):
         result[key] = column(key)
     result["position_m"] = [(each["east_m"], each["north_m"], each["up_m"]) for each in detections]
     result["has_velocity"] = has_velocity = np.array([bool(each.get("velocity_mps")) for each in detections])
     velocity_mps = np.array([each.get("velocity_mps") or (0.0, 0.0) for each in detections])
-    platform_mps = np.array([each.get("antenna_velocity_mps", (0.0, 0.0))[:2] for each in detections])
-    radial_speed_mps = column("radial_speed_mps")
-    result["notch_margin_mps"] = np.abs(radial_speed_mps) - column("min_speed_mps")
+    platform_mps = np.array([each["antenna_velocity_mps"][:2] for each in detections])
 
     position_m, range_m = result["position_m"][:, :2], result["range_m"]
     along = direction(column("bearing_deg"))[:, :2]
@@ -72,7 +70,7 @@ def measure(detections: list[Detection]) -> Measurements:
 
     matrix[:, RADIAL_SPEED, :2] = coupling_per_s[:, None] * across
     matrix[:, RADIAL_SPEED, 2:] = cos_depression[:, None] * along
-    value[:, RADIAL_SPEED] = radial_speed_mps + coupling_per_s * across_m
+    value[:, RADIAL_SPEED] = column("radial_speed_mps") + coupling_per_s * across_m
     doppler_variance = np.maximum(column("speed_sigma_mps") ** 2 - (coupling_per_s * across_sigma_m) ** 2, 0)
     leak_mps = CROSS_SPEED_SIGMA_MPS * across_sigma_m / range_m  # of the mover's cross speed, by the bearing error
     variance[:, RADIAL_SPEED] = doppler_variance + leak_mps**2 + _LEAST_SIGMA_MPS**2

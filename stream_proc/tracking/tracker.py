@@ -6,20 +6,16 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stream_proc.arrays import Floats, Integers
 from stream_proc.messages import Detection
-from stream_proc.radar.frames import to_geodetic
-from stream_proc.radar.geometry import bearing_of, length
+from stream_proc.radar.geometry import length
 from stream_proc.radar.parameters import Radar
 from stream_proc.settings.tracking import TrackSettings
 from stream_proc.tracking.assignment import best_pairs, pairs_within
-from stream_proc.tracking.filter import MODES, Belief, correct, estimate, predict, start
-from stream_proc.tracking.measurement import ACROSS, ALONG, Measurements, measure
-
-# One line of tracks.jsonl, and one `track` message.
-TrackUpdate = dict[str, Any]
+from stream_proc.tracking.filter import Belief, correct, estimate, hide, predict, start
+from stream_proc.tracking.measurement import ACROSS, ALONG, RADIAL_SPEED, Measurements, measure
+from stream_proc.tracking.table import TRACK, Tracks, TrackUpdate, belief_of, describe, store
 
 _FRAME_S = 0.5
 _STARE_FRAME_S = 0.04  # shorter than the time between two looks of a staring antenna
@@ -27,23 +23,8 @@ _STARE_SWEEP_S = 0.5
 _GATE_SIGMAS = 4.5
 _LOG_BIRTH_DENSITY = math.log(1e-9)  # new movers and false reports in a look, per m^2 and m/s
 _LOG_TENTATIVE_ODDS = math.log(0.2)  # that a track which is not yet confirmed is real
-_NOTCH_EDGE_MPS = 2.0
-
-_TRACK = np.dtype(
-    [
-        ("id", "<i8"),  # 0 until confirmed
-        ("detections", "<i8"),
-        ("sweep", "<i8"),  # this and the next four are as of the last detection
-        ("time_s", "<f8"),
-        ("up_m", "<f8"),
-        ("weight", "<f8", MODES),
-        ("mean", "<f8", (MODES, 4)),
-        ("covariance", "<f8", (MODES, 4, 4)),
-        ("overdue_s", "<f8"),  # when to say that it is coasting
-        ("end_s", "<f8"),
-    ]
-)
-Tracks = NDArray[np.void]
+_SILENCE_CHANCE = 0.02  # that two looks miss a mover outside the notch: it has faded, or left the scene
+_LEAST_NOTCH_MPS = 0.1
 
 
 class Tracker:
@@ -68,7 +49,7 @@ class Tracker:
         self._until: int = state["until"]
         self._confirmed: int = state["confirmed"]
         self._waiting: list[Detection] = list(state["waiting"])
-        self._tracks: Tracks = np.frombuffer(base64.b64decode(state["tracks"]), _TRACK).copy()
+        self._tracks: Tracks = np.frombuffer(base64.b64decode(state["tracks"]), TRACK).copy()
 
     def state(self) -> dict[str, Any]:
         """Plain data from which a new tracker goes on exactly as this one would."""
@@ -125,13 +106,13 @@ class Tracker:
         due = measurements["pulse"] < end
         kept = due[columns]
         rows, columns = rows[kept], columns[kept]
-        _store(self._tracks, rows, Belief(*(part[kept] for part in belief)))
+        store(self._tracks, rows, belief.of(kept))
 
         due[columns] = False
         if len(unclaimed := np.flatnonzero(due)):
             born = len(self._tracks) + np.arange(len(unclaimed))
-            self._tracks = np.concatenate([self._tracks, np.zeros(len(born), _TRACK)])
-            _store(self._tracks, born, start(measurements[unclaimed]))
+            self._tracks = np.concatenate([self._tracks, np.zeros(len(born), TRACK)])
+            store(self._tracks, born, start(measurements[unclaimed]))
             rows, columns = np.concatenate([rows, born]), np.concatenate([columns, unclaimed])
 
         order = np.argsort(columns)
@@ -140,28 +121,31 @@ class Tracker:
         public = seen["id"] > 0
         sources = [detections[column]["id"] for column in columns[public]]
         seen = seen[public]
-        return self._describe(seen, _belief(seen), seen["time_s"], "confirmed", anchor, sources)
+        updates = describe(seen, belief_of(seen), seen["time_s"], self._radar.origin)
+        for update, source in zip(updates, sources, strict=True):
+            update.update(status="confirmed", detection_id=source, pulse=anchor)
+        return updates
 
     def _associate(self, measurements: Measurements) -> tuple[Integers, Integers, Belief]:
         """The likeliest pairs of track and measurement, and what each track would then believe."""
         rows, columns = self._neighbours(measurements)
         tracks, paired = self._tracks[rows], measurements[columns]
         elapsed_s = paired["time_s"] - tracks["time_s"]
-        expected = predict(_belief(tracks), np.maximum(elapsed_s, 0), self._settings.acceleration_mps2)
+        expected = predict(belief_of(tracks), np.maximum(elapsed_s, 0), self._settings.acceleration_mps2)
         belief, log_likelihood, distance = correct(expected, paired, self._radar.fold_mps)
 
         gain = log_likelihood - _LOG_BIRTH_DENSITY + _LOG_TENTATIVE_ODDS * (tracks["id"] == 0)
         same_look = (tracks["sweep"] == paired["sweep"]) & (elapsed_s < self._same_look_s)
         gated = np.flatnonzero((distance < _GATE_SIGMAS**2) & (gain > 0) & ~same_look)
         best = gated[best_pairs(rows[gated], columns[gated], gain[gated])]
-        return rows[best], columns[best], Belief(*(part[best] for part in belief))
+        return rows[best], columns[best], belief.of(best)
 
     def _neighbours(self, measurements: Measurements) -> tuple[Integers, Integers]:
         """A coarse gate in range and across it, which spares the filter nearly all pairs."""
         tracks, middle = self._tracks, measurements[len(measurements) // 2]
         span_s = np.abs(measurements["time_s"] - middle["time_s"]).max()
         elapsed_s = np.abs(middle["time_s"] - tracks["time_s"])[:, None]
-        state, covariance = estimate(_belief(tracks))
+        state, covariance = estimate(belief_of(tracks))
         sight_m = state[:, :2] + state[:, 2:] * elapsed_s - middle["antenna_m"][:2]
         seen_m = measurements["position_m"][:, :2] - middle["antenna_m"][:2]
         range_m = np.maximum(length(sight_m), 1.0)
@@ -186,6 +170,8 @@ class Tracker:
         settings = self._settings
         tracks["detections"] += 1
         tracks["sweep"], tracks["up_m"] = measurements["sweep"], measurements["position_m"][:, 2]
+        tracks["sight"][:, 2:] = measurements["matrix"][:, RADIAL_SPEED, 2:]
+        tracks["notch_mps"] = np.maximum(measurements["min_speed_mps"], _LEAST_NOTCH_MPS)
         tracks["time_s"] = np.maximum(tracks["time_s"], measurements["time_s"])
 
         # A long aperture has followed its mover for seconds already, and reports it only once.
@@ -194,69 +180,47 @@ class Tracker:
         tracks["id"][promoted] = self._confirmed + 1 + np.arange(len(promoted))
         self._confirmed += len(promoted)
 
-        lost_s = (settings.coast_sweeps + 0.25) * self._sweep_s
-        hidden = measurements["notch_margin_mps"] < _NOTCH_EDGE_MPS
-        coast_s = np.where(hidden, max(lost_s, settings.notch_coast_s), lost_s)
         two_looks_s = 2.25 * self._sweep_s  # wherever a mover is in the scan, the beam has passed it twice
-        tracks["overdue_s"] = tracks["time_s"] + two_looks_s
+        coast_s = (settings.coast_sweeps + 0.25) * self._sweep_s
+        tracks["coasting"], tracks["overdue_s"] = False, tracks["time_s"] + two_looks_s
         tracks["end_s"] = tracks["time_s"] + np.where(tracks["id"] > 0, coast_s, two_looks_s)
         return tracks
 
     def _age(self, now_s: float, anchor: int) -> list[TrackUpdate]:
         """Ends the tracks whose time is up, and says once a sweep where the other overdue ones should be."""
         tracks = self._tracks
-        overdue, over = tracks["overdue_s"] <= now_s, tracks["end_s"] <= now_s
+        overdue = (tracks["overdue_s"] <= now_s) & (tracks["id"] > 0)
+        if len(silent := np.flatnonzero(overdue & ~tracks["coasting"])):
+            self._look_in_the_notch(silent, now_s)
+        over = tracks["end_s"] <= now_s
         if not (overdue.any() or over.any()):
             return []
-        tracks["overdue_s"][overdue] = now_s + self._sweep_s
+        tracks["coasting"][overdue], tracks["overdue_s"][overdue] = True, now_s + self._sweep_s
         self._tracks = tracks[~over]
         coasting, ended = tracks[overdue & ~over], tracks[over & (tracks["id"] > 0)]
         return self._unseen(coasting, now_s, "coasting", anchor) + self._unseen(ended, now_s, "ended", anchor)
+
+    def _look_in_the_notch(self, rows: Integers, now_s: float) -> None:
+        """Where the clutter notch best explains a track's silence, slows the track into it and waits longer."""
+        tracks, silent = self._tracks, self._tracks[rows]
+        expected = predict(belief_of(silent), now_s - silent["time_s"], self._settings.acceleration_mps2)
+        belief, chance = hide(expected, silent["sight"], silent["notch_mps"], self._radar.fold_mps)
+        hidden = chance > _SILENCE_CHANCE
+        rows = rows[hidden]
+        store(tracks, rows, belief.of(hidden))
+        tracks["end_s"][rows] = np.maximum(silent["end_s"], silent["time_s"] + self._settings.notch_coast_s)[hidden]
+        tracks["time_s"][rows] = now_s
 
     def _unseen(self, tracks: Tracks, now_s: float, status: str, anchor: int) -> list[TrackUpdate]:
         if not len(tracks):
             return []
         time_s = np.maximum(now_s, tracks["time_s"])
-        belief = predict(_belief(tracks), time_s - tracks["time_s"], self._settings.acceleration_mps2)
-        return self._describe(tracks, belief, time_s, status, anchor, [None] * len(tracks))
-
-    def _describe(
-        self, tracks: Tracks, belief: Belief, time_s: Floats, status: str, anchor: int, sources: list[Any]
-    ) -> list[TrackUpdate]:
-        if not len(tracks):
-            return []
-        state, covariance = estimate(belief)
-        latitude_deg, longitude_deg, _ = to_geodetic(self._radar.origin, state[:, 0], state[:, 1], tracks["up_m"])
-        fields = {
-            "track_id": tracks["id"],
-            "time_s": time_s.round(6),
-            "east_m": state[:, 0].round(2),
-            "north_m": state[:, 1].round(2),
-            "up_m": tracks["up_m"].round(2),
-            "latitude_deg": np.atleast_1d(latitude_deg).round(8),
-            "longitude_deg": np.atleast_1d(longitude_deg).round(8),
-            "velocity_mps": state[:, 2:].round(3),
-            "speed_mps": length(state[:, 2:]).round(3),
-            "heading_deg": bearing_of(state[:, 2:]).round(2) % 360,
-            "position_covariance_m2": covariance[:, (0, 0, 1), (0, 1, 1)].round(4),
-            "position_sigma_m": np.sqrt(covariance[:, 0, 0] + covariance[:, 1, 1]).round(2),
-            "velocity_sigma_mps": np.sqrt(covariance[:, 2, 2] + covariance[:, 3, 3]).round(3),
-            "detections": tracks["detections"],
-        }
-        rows = zip(*(column.tolist() for column in fields.values()), strict=True)
-        return [
-            dict(zip(fields, row, strict=True), status=status, detection_id=source, pulse=anchor)
-            for row, source in zip(rows, sources, strict=True)
-        ]
-
-
-def _belief(tracks: Tracks) -> Belief:
-    return Belief(*(tracks[name] for name in Belief._fields))
-
-
-def _store(tracks: Tracks, rows: Integers, belief: Belief) -> None:
-    for name, part in zip(Belief._fields, belief, strict=True):
-        tracks[name][rows] = part
+        belief = predict(belief_of(tracks), time_s - tracks["time_s"], self._settings.acceleration_mps2)
+        updates = describe(tracks, belief, time_s, self._radar.origin)
+        for update in updates:
+            lost = status == "coasting" and update["position_sigma_m"] > self._settings.lost_sigma_m
+            update.update(status="lost" if lost else status, detection_id=None, pulse=anchor)
+        return updates
 
 
 def _sweep_of(detection: Detection) -> int:

@@ -1,6 +1,6 @@
 import json
 from collections import defaultdict
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 import pymap3d
@@ -79,7 +79,7 @@ def test_any_batching_and_any_restores_give_the_same_updates(busy, seed):
     assert json.dumps(updates + tracker.finish(), allow_nan=False) == json.dumps(expected)
 
 
-def test_a_lost_track_coasts_and_then_ends():
+def test_a_track_with_no_more_detections_coasts_and_then_ends():
     updates = track(detect([CAR], 10), 40)
     assert [update["status"] for update in updates] == ["confirmed"] * 4 + ["coasting"] * 2 + ["ended"]
     assert updates[-1]["time_s"] - updates[3]["time_s"] == pytest.approx(4 * 2, abs=1.1)
@@ -93,6 +93,17 @@ def test_a_track_coasts_through_the_clutter_notch():
     assert max(np.diff([each["time_s"] for each in detections])) > 14
     assert len(track_ids(track(detections, 34))) == 1
     assert len(track_ids(track(detections, 34, notch_coast_s=0))) == 2
+
+
+def test_a_mover_that_stops_is_slowed_into_the_notch_then_lost_and_resumes():
+    stopping = Mover((0, 0), (7, 0), turn_s=12)
+    leaving = Mover(stopping.at(12)[0][:2], (0, 0), turn_s=26, then_mps=(-7, 0))
+    updates = track(detect([stopping], 26) + detect([leaving], 34), 34)
+    assert [status for status, _ in groupby(update["status"] for update in updates)] == [
+        *("confirmed", "coasting", "lost", "confirmed", "ended")
+    ]
+    assert len(track_ids(updates)) == 1
+    assert all(update["velocity_mps"][0] < 4 for update in updates if update["status"] == "coasting")
 
 
 def test_a_track_holds_round_a_sharp_corner():
