@@ -11,7 +11,7 @@ from pathlib import Path
 from stream_proc.formats.geotiff import BLOCK, write_map_blocks
 from stream_proc.messages import Reports, Tile, Tiles
 from stream_proc.output.map_files import MapFiles, MapName
-from stream_proc.output.mosaic import MAX_MAP_PIXELS, MAX_MAP_SIDE, Mosaic
+from stream_proc.output.mosaic import Mosaic
 from stream_proc.output.picture import Mover, Picture
 from stream_proc.radar.parameters import Radar
 
@@ -175,10 +175,7 @@ class _StreamMaps:
             self._counts["tiles_oversize"] += 1
             if not self._warned_of_size:
                 self._warned_of_size = True
-                log.warning(
-                    f"Maps are cut short: a sweep at {tile.pixel_m:g} m a pixel is past {MAX_MAP_PIXELS >> 20} "
-                    f"megapixels or {MAX_MAP_SIDE} pixels a side. Raise image.pixel_m."
-                )
+                log.warning(f"Maps are cut short: too large at {tile.pixel_m:g} m a pixel. Raise image.pixel_m.")
 
     def _close_sheet(self, end_pulse: int) -> None:
         sheet, self._open = self._open, None

@@ -1,5 +1,6 @@
 """One sweep's map, put together from its tiles."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_proc.arrays import Power
-from stream_proc.formats.geotiff import BLOCK
+from stream_proc.formats.geotiff import BLOCK, MAX_PIXELS
 from stream_proc.messages import Tile
 
-MAX_MAP_PIXELS = 1 << 28
-MAX_MAP_SIDE = 1 << 16
+MAX_HELD_PIXELS = 450_000_000
 
 Index = tuple[int, int]
 Levels = NDArray[np.uint8]
@@ -77,8 +77,8 @@ class Mosaic:
         """Add a tile, or return False if it would take the map past the size limits."""
         area = Box(tile.row, tile.column, tile.row + tile.power.shape[0], tile.column + tile.power.shape[1])
         box = self.box | area if self.blocks else area
-        rows, columns = box.shape
-        if rows * columns > MAX_MAP_PIXELS or max(rows, columns) > MAX_MAP_SIDE:
+        spanned, held = math.prod(box.coarser(BLOCK).shape) * BLOCK**2, len(self.blocks) * BLOCK**2
+        if spanned > MAX_PIXELS or held > MAX_HELD_PIXELS:
             return False
         self.box = box
         span = area.coarser(BLOCK)

@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from stream_proc.formats.atomic import replacing
+from stream_proc.formats.geotiff import BLOCK
 from stream_proc.messages import Detection
 from stream_proc.output.mosaic import Mosaic
 
@@ -45,7 +46,7 @@ class Picture:
 
     def __init__(self, mosaic: Mosaic, caption: str) -> None:
         step = 1
-        while max(mosaic.box.shape) > _LONGEST_SIDE * step:
+        while max(mosaic.box.shape) > _LONGEST_SIDE * step and step < BLOCK:
             step *= 2
         window = mosaic.box.coarser(step)
         black_db, white_db = contrast_db(mosaic)

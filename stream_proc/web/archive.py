@@ -2,6 +2,7 @@
 
 import functools
 import logging
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,8 +15,9 @@ from stream_proc.formats.geotiff import read_map
 from stream_proc.messages import Tile
 from stream_proc.output.folder import OutputFolder
 from stream_proc.output.journal import Record
-from stream_proc.output.map_files import list_maps
+from stream_proc.output.map_files import MapName, list_maps
 from stream_proc.output.mosaic import Mosaic
+from stream_proc.radar.odometer import STARE_SWEEP_S
 from stream_proc.radar.parameters import Radar
 from stream_proc.web.query import number
 from stream_proc.web.scene import DETECTIONS_S, MOST_DETECTIONS, MOST_TRACK_UPDATES, TRAILS_S, describe_map
@@ -24,9 +26,11 @@ from stream_proc.web.truth import Truth
 
 log = logging.getLogger(__name__)
 
+_NEAR_SWEEPS = 2  # the header's scan figures are only nominal
+
 
 class Archive:
-    """Reads only the stretch of the logs and the one map that a moment needs, so a run may be of any length."""
+    """Reads only the stretch of the logs and the maps that a moment needs, so a run may be of any length."""
 
     def __init__(self, path: Path) -> None:
         self.truth = Truth()
@@ -42,7 +46,7 @@ class Archive:
         self._maps = list_maps(folder.images)
         self._map_keys = {str(name) for name in self._maps}
         self._durations_s = [self._last_pulse(stream) / radar.prf_hz for stream, radar in enumerate(self._radars)]
-        self._load = functools.lru_cache(maxsize=2)(self._read_mosaic)
+        self._load = functools.lru_cache(maxsize=3)(self._read_mosaic)
 
     def feed(self, query: Mapping[str, str]) -> dict[str, Any]:
         """The scene at `time_s` of `stream`; by default, at the end of the last one."""
@@ -57,18 +61,17 @@ class Archive:
             return list(deque((record for record, _ in found), most))
 
         detections = recent(self._folder.detections, DETECTIONS_S, MOST_DETECTIONS)
-        maps = [name for name in self._maps if name.stream == stream]
-        shown = next((name for name in maps if name.last_pulse >= time_s * radar.prf_hz), maps[-1] if maps else None)
-        mosaic = self.mosaic(str(shown))
+        shown = self._maps_at(stream, time_s)
         return {
             "epoch": f"stream-{stream}",
             "durations_s": self._durations_s,
             "has_truth": bool(self.truth),
             "stream": stream,
             "radar": radar.model_dump(mode="json"),
+            "notices": self.summary["streams"][stream].get("notices", []),
             "time_s": time_s,
-            "sweep": shown.sweep if shown else None,
-            "maps": [describe_map(str(shown), mosaic)] if mosaic else [],
+            "sweep": shown[-1].sweep if shown else None,
+            "maps": [describe_map(key, mosaic) for key in map(str, shown) if (mosaic := self._load(key))],
             "detections": detections,
             "tracks": recent(self._folder.tracks, TRAILS_S, MOST_TRACK_UPDATES),
             # Navigation is not stored, but each detection says where the antenna was.
@@ -77,6 +80,14 @@ class Archive:
 
     def mosaic(self, key: str) -> Mosaic | None:
         return self._load(key) if key in self._map_keys else None
+
+    def _maps_at(self, stream: int, time_s: float) -> list[MapName]:
+        """The sweep that holds a moment and the one before. Where maps are missing, no distant one stands in."""
+        radar = self._radars[stream]
+        sweep_s = 2 * radar.scan_half_width_deg / radar.scan_rate_deg_s if radar.scanning else STARE_SWEEP_S
+        pulse, reach = time_s * radar.prf_hz, _NEAR_SWEEPS * sweep_s * radar.prf_hz
+        near = [name for name in self._maps if name.stream == stream and abs(name.last_pulse - pulse) <= reach]
+        return near[: bisect_left(near, pulse, key=lambda name: name.last_pulse) + 1][-2:]
 
     def _read_mosaic(self, key: str) -> Mosaic | None:
         try:
@@ -90,4 +101,6 @@ class Archive:
 
     def _last_pulse(self, stream: int) -> int:
         mapped = [name.last_pulse for name in self._maps if name.stream == stream]
-        return max([0, *mapped, *(last_pulse(path, stream) for path in self._logs)])
+        record = self.summary["streams"][stream]
+        received = record.get("first_pulse", 0) + record.get("pulses_in", 0)  # behind the files, if the run was killed
+        return max([received, *mapped, *(last_pulse(path, stream) for path in self._logs)])

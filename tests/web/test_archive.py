@@ -29,7 +29,7 @@ def test_each_moment_has_its_own_map_and_recent_past(run):
     assert seen() == (None, [700], 0)
     assert seen(stream="0", time_s="0.55") == (0, [500], 0)
     assert seen(stream="0", time_s="3.5") == (1, [500, 3000], 1)
-    assert seen(stream="0", time_s="1e9") == (1, [90_000], 0)
+    assert seen(stream="0", time_s="1e9") == (None, [90_000], 0), "a map from long before would mislead"
     with pytest.raises(InputError, match="stream must be a whole number from 0 up to 1"):
         seen(stream="2")
 

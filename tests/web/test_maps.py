@@ -14,7 +14,7 @@ from stream_proc.messages import Reports, Tiles
 from stream_proc.output import maps as maps_module
 from stream_proc.output.map_files import list_maps
 from stream_proc.output.maps import Maps
-from stream_proc.output.mosaic import MAX_MAP_SIDE, Box, Mosaic
+from stream_proc.output.mosaic import Box, Mosaic
 from tests.web.support import PIXEL_M, RADAR, SWEEP_PULSES, detection, sweep_tiles, tile, wait_for
 
 STARING = RADAR.model_copy(update={"scan_rate_deg_s": 0})
@@ -99,6 +99,14 @@ def test_tiles_that_abut_along_a_slant_leave_no_seam(start, tmp_path):
     row, column = round(found.north_m / PIXEL_M) - 100, -20 - round(found.west_m / PIXEL_M)
     np.testing.assert_array_equal(found.power[row : row + 300, column : column + 300], power)
     assert np.count_nonzero(found.power) == power.size
+
+
+def test_nothing_of_an_old_sweep_shows_in_a_new_one(start, tmp_path):
+    maps = start()
+    add_sweeps(maps, 0, 1)
+    maps.add(Tiles(5000, [tile(4500, sweep=2)]))
+    maps.finish()
+    assert [np.count_nonzero(read_map(path).power) for path in sorted(tmp_path.glob("*.tif"))] == [240_000, 240_000, 16]
 
 
 def test_a_staring_antenna_averages_its_looks(start, tmp_path):
@@ -200,10 +208,11 @@ def test_a_stalled_disk_sheds_tiles_and_never_holds_up_a_live_sink(start, monkey
     assert maps.durable == 20 * SWEEP_PULSES
 
 
-def test_a_tile_past_the_size_limit_is_refused_and_the_rest_is_kept(start, tmp_path, caplog):
+def test_a_tile_past_the_size_limit_is_refused_and_the_rest_is_kept(start, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr("stream_proc.output.mosaic.MAX_HELD_PIXELS", 100_000)
     maps = start()
-    maps.add(Tiles(9, [tile(1), tile(2, column=MAX_MAP_SIDE), tile(3, row=20_000, column=20_000)]))
+    maps.add(Tiles(9, [tile(1), tile(2, row=40_000, column=40_000), tile(3, column=300), tile(4, column=600)]))
     maps.finish()
     assert maps.counts["tiles_oversize"] == 2
     assert caplog.text.count("Raise image.pixel_m") == 1
-    assert np.count_nonzero(read_map(next(tmp_path.glob("*.tif"))).power) == 16
+    assert np.count_nonzero(read_map(next(tmp_path.glob("*.tif"))).power) == 32

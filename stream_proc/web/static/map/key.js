@@ -6,7 +6,9 @@ import { toGeodetic } from "../geodesy.js";
 import { distance, fixed, latitude, longitude, roundDown } from "../numbers.js";
 
 byId("speed-ramp").style.background = SPEED_GRADIENT;
-byId("speed-ends").append(element("span", {}, `−${SPEED_SPAN_MPS} closing`), element("span", {}, `+${SPEED_SPAN_MPS} away`));
+for (const end of [`−${SPEED_SPAN_MPS} closing`, `+${SPEED_SPAN_MPS} away`]) {
+  byId("speed-ends").append(element("span", {}, end));
+}
 
 export function showScale(viewport) {
   const lengthM = roundDown(byId("scale").clientWidth * viewport.metresPerPx);

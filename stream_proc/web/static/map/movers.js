@@ -61,7 +61,7 @@ export function drawTracks(context, viewport, scene) {
     const head = trail.at(-1);
     const selected = id === scene.selection?.trackId;
     const colour = selected ? INK.selected : INK.track;
-    const strength = { confirmed: 1, coasting: 0.7 }[head.status] ?? 0.3;
+    const strength = head.status === "confirmed" ? 1 : 0.7;
     context.globalAlpha = strength * (selected ? 1 : 0.85);
     tracePath(context, trail.map((update) => placeOf(viewport, update)));
     strokeEdged(context, colour, selected ? 2 : 1.4);
@@ -69,8 +69,9 @@ export function drawTracks(context, viewport, scene) {
     context.globalAlpha = strength;
     const [x, y] = placeOf(viewport, head);
     drawHeading(context, x, y, head, clamp((head.speed_mps * LEADER_S) / viewport.metresPerPx, 15, 90), colour);
-    if (selected) labels.unshift([`T${id}`, x, y, colour]);
-    else if (head.status !== "ended" && viewport.metresPerPx < LABELLED_WITHIN_M_PER_PX) labels.push([`T${id}`, x, y, colour]);
+    const label = [`T${id}`, x, y, colour];
+    if (selected) labels.unshift(label);
+    else if (viewport.metresPerPx < LABELLED_WITHIN_M_PER_PX) labels.push(label);
   }
   context.globalAlpha = 1;
   drawLabels(context, labels.filter(([, x, y]) => viewport.holds([x, y])));
@@ -96,7 +97,8 @@ function drawHeading(context, x, y, { heading_deg, status }, lengthPx, colour) {
   context.save();
   context.translate(x, y);
   context.rotate(radians(heading_deg));
-  tracePath(context, [[0, 0], [0, 7 - lengthPx], [3, 7 - lengthPx], [0, -lengthPx], [-3, 7 - lengthPx], [0, 7 - lengthPx]]);
+  const neck = 7 - lengthPx;
+  tracePath(context, [[0, 0], [0, neck], [3, neck], [0, -lengthPx], [-3, neck], [0, neck]]);
   strokeEdged(context, colour, 1.3);
   context.fillStyle = colour;
   if (status === "confirmed") context.fill();
@@ -107,7 +109,10 @@ function drawHeading(context, x, y, { heading_deg, status }, lengthPx, colour) {
 function drivenBy(path, timeS) {
   const past = path.filter(([sampleS]) => sampleS <= timeS);
   const [from, to] = [past.at(-1), path[past.length]];
-  if (from && to) past.push(from.map((value, axis) => value + ((to[axis] - value) * (timeS - from[0])) / (to[0] - from[0])));
+  if (from && to) {
+    const share = (timeS - from[0]) / (to[0] - from[0]);
+    past.push(from.map((value, axis) => value + (to[axis] - value) * share));
+  }
   return past.map((sample) => sample.slice(1));
 }
 

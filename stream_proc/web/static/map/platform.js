@@ -4,7 +4,9 @@ import { INK } from "../colours.js";
 import { tracePath } from "../dom.js";
 import { clamp, radians, wrap } from "../numbers.js";
 
-const HALF_AIRCRAFT = [[0, -10], [1.4, -7], [1.4, -2.5], [10, 2.5], [10, 4.5], [1.4, 2], [1.2, 6.5], [4, 9], [4, 10], [0, 9]];
+const HALF_AIRCRAFT = [
+  [0, -10], [1.4, -7], [1.4, -2.5], [10, 2.5], [10, 4.5], [1.4, 2], [1.2, 6.5], [4, 9], [4, 10], [0, 9],
+];
 const AIRCRAFT = [...HALF_AIRCRAFT, ...HALF_AIRCRAFT.map(([x, y]) => [-x, y]).reverse()];
 const LONGEST_GLIDE_MS = 600;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
@@ -75,10 +77,11 @@ export class Platform {
     context.stroke();
 
     const [earlier, latest] = [path.findLast(([timeS]) => timeS < path.at(-1)[0] - 1) ?? path[0], path.at(-1)];
-    const flown = earlier && earlier !== latest;
+    const byTheBeam = radians((pose.bearing_deg ?? 0) - radar.look_deg);
+    const heading = earlier === latest ? byTheBeam : Math.atan2(latest[1] - earlier[1], latest[2] - earlier[2]);
     context.save();
     context.translate(x, y);
-    context.rotate(flown ? Math.atan2(latest[1] - earlier[1], latest[2] - earlier[2]) : radians((pose.bearing_deg ?? 0) - radar.look_deg));
+    context.rotate(heading);
     context.scale(size, size);
     tracePath(context, AIRCRAFT);
     context.fillStyle = INK.text;

@@ -30,7 +30,8 @@ export class CrossingPanel {
     if (detection === this.#shown) return;
     this.#shown = detection;
     const facts = detection ? Object.entries(factsOf(detection)) : [];
-    byId("facts").replaceChildren(...facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+    const entries = facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]);
+    byId("facts").replaceChildren(...entries);
     this.#redraw();
   }
 

@@ -34,6 +34,7 @@ export class Header {
 
   showFeed(feed) {
     const { radar, recorded, timeS, sweep, stream } = this.#scene;
+    if (recorded) this.#status = { notices: feed.notices };
     setText(byId("radar"), radar ? describe(radar) : "");
     const clock = [stream > 0 && `stream ${stream}`, sweep !== null && `sweep ${sweep}`, `${fixed(timeS, 1)} s`];
     setText(byId("clock"), radar ? clock.filter(Boolean).join(" · ") : "");
@@ -45,7 +46,7 @@ export class Header {
     if (recorded) this.#showState("recorded", "Recorded");
     else if (this.paused) this.#showState("paused", "Paused");
     else if (!radar) this.#showState("waiting", "Waiting", "Waiting for a front end to send pulses.");
-    else if (this.#status.state === "ended") this.#showState("ended", "Ended", "The stream has ended. This is its last picture.");
+    else if (this.#status.state === "ended") this.#showState("ended", "Ended", "The stream has ended.");
     else if (silentS > STALE_S) this.#showState("stale", "Stale", `Nothing new for ${fixed(silentS)} s.`);
     else this.#showState("live", "Live");
   }
@@ -62,13 +63,13 @@ export class Header {
 function describe(radar) {
   const bandwidthHz = Math.abs(radar.chirp_rate_hz_per_s) * radar.pulse_width_s;
   const channels = radar.channel_offsets_m.length;
-  const scan = radar.scan_rate_deg_s ? `±${brief(radar.scan_half_width_deg)}° at ${brief(radar.scan_rate_deg_s)}°/s` : "staring";
+  const scan = `±${brief(radar.scan_half_width_deg)}° at ${brief(radar.scan_rate_deg_s)}°/s`;
   const parts = [
     radar.simulated && "Simulated",
     `${brief(radar.carrier_hz / 1e9)} GHz`,
     `PRF ${fixed(radar.prf_hz)} Hz`,
     `${brief(LIGHT_SPEED_MPS / (2 * bandwidthHz))} m resolution`,
-    `${brief(radar.beamwidth_deg)}° beam, ${scan}`,
+    `${brief(radar.beamwidth_deg)}° beam, ${radar.scan_rate_deg_s ? scan : "staring"}`,
     channels > 1 && `${channels} channels`,
   ];
   return parts.filter(Boolean).join(" · ");

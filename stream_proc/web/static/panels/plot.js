@@ -20,7 +20,8 @@ function ticks([least, most], count) {
  */
 export function plot(canvas, x, y, content) {
   const { context, width, height } = freshContext(canvas);
-  const [left, top, right, bottom] = [MARGIN_PX.left, MARGIN_PX.top, width - MARGIN_PX.right, height - MARGIN_PX.bottom];
+  const { left, top } = MARGIN_PX;
+  const [right, bottom] = [width - MARGIN_PX.right, height - MARGIN_PX.bottom];
   if (!(right > left && bottom > top && x.span[1] > x.span[0] && y.span[1] > y.span[0])) return;
   const scale = ([least, most], from, to) => (value) => from + ((value - least) / (most - least)) * (to - from);
   const [toX, toY] = [scale(x.span, left, right), scale(y.span, bottom, top)];

@@ -7,7 +7,7 @@ import { plot } from "./plot.js";
 
 const SHOWN_DB = [0, 32];
 const HITS_S = 1;
-const AFTERGLOW_DB_PER_S = 12; // a hit is declared once the beam has passed, and should still find its echo on show
+const AFTERGLOW_DB_PER_S = 12; // a mover is lit for about one glimpse, too briefly for the eye
 const MOST_HITS = 300;
 const RANGE = "slant range, km";
 const SPEED = "radial speed, m/s";
@@ -34,14 +34,16 @@ export class RangeDopplerPanel {
 
   #absorb({ time_s, hits, levels, shape: [rows, columns], floor_db, step_db, fold_mps, min_speed_mps }) {
     const recent = this.#hits.filter((hit) => hit.timeS > time_s - HITS_S);
-    this.#hits = recent.concat(hits.map(([rangeM, speedMps]) => ({ timeS: time_s, rangeM, speedMps }))).slice(-MOST_HITS);
+    const fresh = hits.map(([rangeM, speedMps]) => ({ timeS: time_s, rangeM, speedMps }));
+    this.#hits = [...recent, ...fresh].slice(-MOST_HITS);
     if (rows * columns === 0) return;
     const colours = palette((level) => heat((floor_db + level * step_db - SHOWN_DB[0]) / (SHOWN_DB[1] - SHOWN_DB[0])));
     const [bytes, image] = [atob(levels), new ImageData(columns, rows)];
-    const [pixels, shown, old] = [new Uint32Array(image.data.buffer), new Uint8Array(rows * columns), this.#glow.levels];
+    const [pixels, shown] = [new Uint32Array(image.data.buffer), new Uint8Array(rows * columns)];
+    const old = this.#glow.levels.length === shown.length ? this.#glow.levels : null;
     const fade = Math.abs(time_s - this.#glow.timeS) * (AFTERGLOW_DB_PER_S / step_db);
     for (let index = 0; index < pixels.length; index++) {
-      const glows = old.length === shown.length && Math.abs((index % columns) / columns - 0.5) * fold_mps > min_speed_mps;
+      const glows = old && Math.abs((index % columns) / columns - 0.5) * fold_mps > min_speed_mps;
       shown[index] = Math.max(bytes.charCodeAt(index), glows ? old[index] - fade : 0);
       pixels[index] = colours[shown[index]];
     }
@@ -59,7 +61,7 @@ export class RangeDopplerPanel {
   }
 
   #drawGlimpse({ time_s, near_m, far_m, fold_mps, min_speed_mps }) {
-    setText(byId("doppler-note"), `${SHOWN_DB[0]} to ${SHOWN_DB[1]} dB over noise; rings: last second's hits`);
+    setText(byId("doppler-note"), `${SHOWN_DB[0]} to ${SHOWN_DB[1]} dB over noise; hits ringed`);
     const x = { span: [-fold_mps / 2, fold_mps / 2], label: SPEED };
     plot(byId("doppler"), x, { span: [near_m / 1000, far_m / 1000], label: RANGE }, (context, toX, toY, area) => {
       const [left, top, width, height] = area;
@@ -102,7 +104,8 @@ function drawClutterBand(context, toX, [, top, , height], halfWidthMps) {
     context.stroke();
   }
   context.setLineDash([]);
-  Object.assign(context, { fillStyle: INK.text, strokeStyle: INK.shadow, lineWidth: 3, textAlign: "center", globalAlpha: 1 });
+  Object.assign(context, { fillStyle: INK.text, strokeStyle: INK.shadow, lineWidth: 3, textAlign: "center" });
+  context.globalAlpha = 1;
   context.strokeText("clutter", toX(0), top + 10);
   context.fillText("clutter", toX(0), top + 10);
 }
