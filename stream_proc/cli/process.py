@@ -1,6 +1,7 @@
 """`stream-proc process`: the service's own processes on a recording, flat out."""
 
 import contextlib
+import logging
 import signal
 import sys
 import threading
@@ -24,6 +25,9 @@ def process(
     out: Out = None,
     config: Config = None,
     overrides: Overrides = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Share the sweeps out on this Dask cluster, or on `local`.")
+    ] = None,
 ) -> None:
     """Process a recording as fast as the machine allows, into a folder that holds no results yet."""
     from stream_proc.formats.recording import Recording
@@ -40,7 +44,13 @@ def process(
     claim_unused(folder)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with _progress_bar(len(source)) as advance:
-        _stream(source, settings, advance)
+        if scheduler:
+            from stream_proc.archive import store
+
+            logging.getLogger("distributed").setLevel(logging.WARNING)
+            store(source, folder, settings, scheduler, advance)
+        else:
+            _stream(source, settings, advance)
 
     summary = folder.read_summary()
     lost = f", {summary['pulses_lost']} of them lost (see summary.json)" if summary["pulses_lost"] else ""

@@ -90,7 +90,7 @@ def sharpen(
     half_steps = (pulses + len(taps)) // 2 // step_pulses
     size = power_of_two(max(zoom * pulses / step_pulses, 2 * half_steps + 1))
     bins = min(2 * int(half_band * step_pulses * size + 2), size)
-    gains = 1 / passband((np.arange(bins) - bins // 2) / size) if step_pulses > 1 else np.ones(bins)
+    gains = step_pulses / passband((np.arange(bins) - bins // 2) / size) if step_pulses > 1 else np.ones(bins)
 
     sights = np.pad(sight_m, ((0, -cells % STRIP), (0, 0)), "edge").reshape(-1, STRIP, 3)
     ranges_m, middles_m = np.sqrt(np.einsum("skx,skx->sk", sights, sights)), sights[:, STRIP // 2]

@@ -13,20 +13,24 @@ _HIGHEST_SIDELOBE = 10 ** (-18 / 10)  # two-way; even a uniform aperture's are a
 _NEXT_LOBE = 0.3  # of a ghost's power: the least found one lobe nearer to its source
 _STRONGER_MOVER = 3.0  # on the other side, only a much stronger mover explains a crossing away
 _OVER_CLUTTER = 10.0
+_LEAST_CURVATURE = 0.4  # of the main lobe's; a row of sidelobes blurs into a plateau
 _SIDELOBE_WIDTH = 0.55  # of the main lobe's
 
 
 def is_ghost(passage: Passage, peak: Peak, ground_at: float, echo: Samples, background: Samples, noise: float) -> bool:
     """Whether the crossing at `peak` is a sidelobe passing over something else.
 
-    Fixed ground with this Doppler lies `ground_at` beamwidths further on in the scan. If the `echo` [step]
-    came from there, it grows as the beam goes that way, and stands out from the cells beside it
-    (`background`, [step, cell]). Where the scan turns back too soon to tell, a sidelobe is still too narrow.
+    Its shape is wrong if it is too flat. Fixed ground with its Doppler lies `ground_at` beamwidths further
+    on in the scan. If the `echo` [step] came from there, it grows as the beam goes that way, and stands
+    out from the cells beside it (`background`, [step, cell]). Where the scan turns back too soon to tell,
+    a sidelobe is still too narrow.
     """
     turned, places = passage.turned, peak.position + _PROBES
     offsets = _PROBES[(turned[0] <= places) & (places <= turned[-1])]
-    weights = windows(turned, peak.position + np.append(offsets, 0.0))
-    probes, fitted = weights[:-1], weights[-1]
+    weights = windows(turned, peak.position + np.append(offsets, [-0.1, 0.1, 0.0]))
+    probes, beside, fitted = weights[:-3], weights[-3:-1], weights[-1]
+    if peak.curvature < _LEAST_CURVATURE * -np.log(beside @ fitted).sum() / 0.1**2:
+        return True
     left_over = power(probes @ (echo - fitted * (fitted @ echo)))
     towards = offsets * ground_at > 0
     expected = np.maximum(beam_gain(offsets - ground_at) / _HIGHEST_SIDELOBE, _NEXT_LOBE)

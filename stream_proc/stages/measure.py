@@ -25,6 +25,7 @@ _OFFSETS = np.linspace(-1.5, 1.5, 13)  # range cells
 _GUARD_CELLS = 3
 _LEAST_COVER = 0.55  # beamwidths by which the scan must pass a mover, on both sides
 _FOLD_PREFERENCE = 2.0  # log-likelihood that each further fold must gain
+_FOLD_DOUBT = 12.0
 _DEEPEST_CANCELLATION = 10 ** (-25 / 10)  # what is left of a building is no mover
 _FASTEST_ACROSS_MPS = 25.0
 _STARE_SIGMA = 0.3  # beamwidths: the spread of the two-way main lobe
@@ -99,7 +100,13 @@ class _Echo:
         extras_mps = extra_mps + folds * radar.fold_mps
         tracks = follow(self.samples, self.places + extras_mps[:, None] * self.time_s / self.rules.cell_m, _OFFSETS)
         profiles = power((self.window * self.mixer) @ tracks)
-        best = (profiles.max(1) / self.noise - _FOLD_PREFERENCE * np.abs(folds - slowest)).argmax()
+        likelihoods = profiles.max(1) / self.noise - _FOLD_PREFERENCE * np.abs(folds - slowest)
+        best = likelihoods.argmax()
+        # For each fold that is not ruled out: its speed from the best one's, and its echo.
+        self.rivals = [
+            ((folds[fold] - folds[best]) * radar.fold_mps, tracks[fold, :, profiles[fold].argmax()])
+            for fold in np.flatnonzero(likelihoods > likelihoods[best] - _FOLD_DOUBT)
+        ]
         self.extra_mps, self.tracks, self.offset = extras_mps[best].item(), tracks[best], profiles[best].argmax()
 
     def find_crossing(self) -> None:
@@ -111,8 +118,7 @@ class _Echo:
         self.tuning = _peak(rules.fine_hz, power(fine @ (self.window * echo)))
         self.mixer = self.mixer * phasor(-self.tuning.position * self.time_s)
         self.ranging = _peak(_OFFSETS, power((self.window * self.mixer) @ self.tracks))
-        self.echo = self.tracks[:, self.offset] * self.mixer
-        self.curve = power(self.slides @ self.echo)
+        self.curve = power(self.slides @ (self.tracks[:, self.offset] * self.mixer))
         self.peak = _peak(_SLIDES[_NEAR], self.curve[_NEAR]) if rules.dwell.swept else Peak(0, self.curve[0].item(), 0)
         self.noise = self._noise()
         self.snr = max(self.peak.height, self.ranging.height) / self.noise
@@ -133,24 +139,24 @@ class _Echo:
         speed_mps = rate_mps + east * east_mps + north * north_mps + up * up_mps
         # How much faster the ground closes one beamwidth further clockwise.
         beam_mps = (north * east_mps - east * north_mps) * math.radians(radar.beamwidth_deg)
-        self._check_motion(math.remainder(speed_mps, radar.fold_mps), beam_mps)
+        self._check_motion(speed_mps, beam_mps)
         return self._crossing(at, range_m, speed_mps, rate_mps, beam_mps)
 
-    def _check_motion(self, apparent_mps: float, beam_mps: float) -> None:
+    def _check_motion(self, speed_mps: float, beam_mps: float) -> None:
         """Reject fixed scatterers: in the main lobe, imperfectly cancelled, or in a sidelobe."""
         cutout = self.cutout
-        if abs(apparent_mps) < cutout.min_speed_mps:
+        if abs(math.remainder(speed_mps, self.rules.radar.fold_mps)) < cutout.min_speed_mps:
             raise Rejected("slow")
         if cutout.uncancelled is not None:
             before = power((self.slides * self.mixer) @ cutout.uncancelled[self.passage.steps, self.own_cells]).max()
             if self.peak.height < _DEEPEST_CANCELLATION * before:
                 raise Rejected("residue")
         if self.rules.dwell.swept and beam_mps:
-            ground_at = -apparent_mps / beam_mps * self.passage.sense
-            if is_ghost(
-                self.passage, self.peak, ground_at, self.echo, self.background * self.mixer[:, None], self.noise
-            ):
-                raise Rejected("ghost")
+            background = self.background * self.mixer[:, None]
+            for faster_mps, echo in self.rivals:
+                ground_at = -(speed_mps + faster_mps) / beam_mps * self.passage.sense
+                if is_ghost(self.passage, self.peak, ground_at, echo * self.mixer, background, self.noise):
+                    raise Rejected("ghost")
 
     def _crossing(self, at: Moment, range_m: float, speed_mps: float, rate_mps: float, beam_mps: float) -> Crossing:
         rules, radar = self.rules, self.rules.radar

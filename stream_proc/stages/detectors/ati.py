@@ -37,7 +37,7 @@ class Ati(Dpca):
         offsets, looks, coherences = zip(*self._looks, strict=True)
         # The few cells that the walk wraps round a block's end only add a look of unrelated clutter.
         aligned = [np.roll(each, offset - subaperture.offset, -1) for offset, each in zip(offsets, looks, strict=True)]
-        interferogram = np.mean(aligned, axis=0, dtype=np.complex64)
+        interferogram = sum(aligned[1:], start=aligned[0]) / np.float32(len(aligned))
         coherence = np.sqrt(np.mean(np.square(coherences), axis=0))
         surprise(interferogram, coherence, len(looks), self.context.settings.mti.false_alarm_rate, self.starts, out)
 

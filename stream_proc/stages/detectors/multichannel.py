@@ -85,8 +85,7 @@ class Multichannel(TwoPass):
         balance = self._balances[hit.subaperture.anchor]
         ground = balance * self._ground_phases(hit.subaperture, np.array(hit.speed_mps))
         weights = self.weights(channels, middle, balance, ground)
-        weights = (weights.conj() / np.linalg.norm(weights)).astype(np.complex64)
-        return np.tensordot(weights, channels, 1), channels[0]
+        return np.tensordot((weights.conj() / np.linalg.norm(weights)).astype(np.complex64), channels, 1), channels[0]
 
     def _lead_pulses(self, aperture: Aperture) -> Floats:
         """How much sooner than the antenna's middle each channel passes a place."""

@@ -151,13 +151,11 @@ class TwoPass(Detector):
         speeds_mps = self.speeds_mps(middle, np.arange(len(power))[:, None], self._blocks)
         # The boresight moves during the run, so the edge of the band is left for the locator to judge.
         thresholds[np.abs(wrap(speeds_mps, fold_mps)) < 0.85 * min_speed_mps] = np.inf
-        slots = np.array([self._slot(each) for each in subapertures])
-        shifts = np.array(
-            [[self.drift_bins(middle, each), middle.offset - each.offset] for each in subapertures]
-        ).T.copy()
-        if not self.dwell.swept:  # there is no crossing to peak in time
-            slots[[0, -1]], shifts[:, [0, -1]] = slots[[-2, 1]], shifts[:, [-2, 1]]
-        peaks = cfar.exceedances(self._maps, slots, shifts, thresholds, True)
+        compared = subapertures if self.dwell.swept else subapertures[1:-1]  # a stare has no peak in time
+        slots = np.array([self._slot(each) for each in compared])
+        shifts = np.array([[self.drift_bins(middle, each), middle.offset - each.offset] for each in compared])
+        passed = cfar.exceedances(self._maps, slots, shifts.T, self.run, thresholds)
+        peaks = passed[passed[:, 3] > 0]
         if len(peaks) > _MOST_HITS:
             self.notices.add("more candidates than the locator can take; the weakest are dropped")
             peaks = peaks[np.argsort(-peaks[:, 2], kind="stable")[:_MOST_HITS]]
@@ -188,6 +186,15 @@ class TwoPass(Detector):
         )
         samples, uncancelled = self.suppress(hit, channels, before)
         return Cutout(
-            hit.pulse, start + margin, step, samples, window.navigation[steps], point_m,
-            near_m + (first_cells + width // 2) * cell_m, reference_m[steps], hit.speed_mps, hit.min_speed_mps, uncancelled,
-        )  # fmt: skip
+            hit.pulse,
+            start + margin,
+            step,
+            samples,
+            window.navigation[steps],
+            point_m,
+            near_m + (first_cells + width // 2) * cell_m,
+            reference_m[steps],
+            hit.speed_mps,
+            hit.min_speed_mps,
+            uncancelled,
+        )

@@ -1,0 +1,76 @@
+"""Runs the stages in a plain loop on simulated pulses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim_radar.scenario import Scenario
+from sim_radar.score import score
+from sim_radar.simulator import Simulator
+from stream_proc.settings import Settings
+from stream_proc.stages.base import Context
+from stream_proc.stages.pipeline import Pipeline
+
+SHORT_SWEEP = {"scan_half_width_deg": 9}  # one second, with the boresight abeam at half a second
+
+
+def simulator(terrain=None, **scenario):
+    scenario["antenna"] = {**SHORT_SWEEP, **scenario.get("antenna", {})}
+    return Simulator(Scenario(**{"duration_s": 1.0, **scenario}), terrain=terrain)
+
+
+def context(sim, terrain=None, **settings):
+    return Context(sim.radar, Settings(**settings), terrain)
+
+
+@dataclass
+class Run:
+    sim: Simulator
+    pipeline: Pipeline
+    detections: list
+    tiles: list
+
+    @property
+    def score(self):
+        return score(self.detections, self.sim.truth())
+
+    def mosaic(self):
+        """The mean power [row, column], how many tiles saw each pixel, and each column's east and row's north."""
+        top, left = min(t.row for t in self.tiles), min(t.column for t in self.tiles)
+        bottom = max(t.row + t.power.shape[0] for t in self.tiles)
+        right = max(t.column + t.power.shape[1] for t in self.tiles)
+        total, count = np.zeros((2, bottom - top, right - left), np.float32)
+        for tile in self.tiles:
+            rows, columns = tile.power.shape
+            place = np.s_[tile.row - top : tile.row - top + rows, tile.column - left : tile.column - left + columns]
+            total[place] += np.nan_to_num(tile.power)
+            count[place] += np.isfinite(tile.power)
+        pixel_m = self.tiles[0].pixel_m
+        east_m, north_m = (np.arange(left, right) + 0.5) * pixel_m, -(np.arange(top, bottom) + 0.5) * pixel_m
+        return total / np.maximum(count, 1), count, east_m, north_m
+
+
+def run(sim, batches=None, terrain=None, **settings):
+    settings.setdefault("image", {"pixel_m": 20})
+    pipeline = Pipeline(context(sim, terrain, **settings))
+    results = [pipeline.push(batch) for batch in batches or sim.batches(200)] + [pipeline.finish()]
+    detections = [detection for reports, _ in results for detection in reports.detections]
+    return Run(sim, pipeline, detections, [tile for _, tiles in results for tile in tiles.tiles])
+
+
+def profiles(sim, start, stop, **settings):
+    pipeline = Pipeline(context(sim, **settings))
+    return pipeline.walk.push(pipeline.compress.push(sim.pulses(start, stop)))
+
+
+def half_power_width(power, spacing):
+    """Of the highest peak, between interpolated crossings."""
+    peak = int(power.argmax())
+    low = high = peak
+    while power[low] > power[peak] / 2:
+        low -= 1
+    while power[high] > power[peak] / 2:
+        high += 1
+    left = np.interp(power[peak] / 2, power[low : low + 2], [low, low + 1])
+    right = np.interp(power[peak] / 2, power[high - 1 : high + 1][::-1], [high, high - 1])
+    return (right - left) * spacing
