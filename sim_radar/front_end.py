@@ -20,7 +20,7 @@ from stream_proc.radar.pulses import Pulses
 _BATCH_S = 0.025
 _TRUTH_SPAN_S = 1.0
 _PAGE_AHEAD_S = 3.0
-_LEAST_NOISE_COUNTS = 8.0  # with this many, rounding adds under 0.02 dB to the noise
+LEAST_NOISE_COUNTS = 4.0  # with this many, rounding adds under 0.05 dB to the noise
 
 
 def batch_pulses(prf_hz: float, pulse_samples: int) -> int:
@@ -31,7 +31,7 @@ def batch_pulses(prf_hz: float, pulse_samples: int) -> int:
 def digitised(batches: Iterable[Pulses], simulator: Simulator) -> Iterator[Pulses]:
     """As 16-bit integers, half the bytes, if those hold both the noise and the strongest echo."""
     gain = np.iinfo(np.int16).max / simulator.full_scale
-    fits = simulator.scenario.radar.noise and gain >= _LEAST_NOISE_COUNTS
+    fits = simulator.scenario.radar.noise and gain >= LEAST_NOISE_COUNTS
     for batch in batches:
         yield replace(batch, samples=digitise(np.asarray(batch.samples, np.complex64), gain)) if fits else batch
 

@@ -39,7 +39,7 @@ def record(
     from rich.console import Console
     from rich.progress import track
 
-    from sim_radar.front_end import with_truth
+    from sim_radar.front_end import LEAST_NOISE_COUNTS, with_truth
     from sim_radar.simulator import Simulator
     from stream_proc.formats.recording import RecordingWriter
     from stream_proc.formats.sigmf_data import component_type
@@ -52,7 +52,7 @@ def record(
     prefix, kind = _claim(out, force), component_type(datatype, "--datatype")
     simulator = Simulator(chosen)
     gain = np.float32(1 if kind.kind == "f" else (2 ** (8 * kind.itemsize - 1) - 1) / simulator.full_scale)
-    if kind.kind != "f" and gain < 1 and chosen.radar.noise:
+    if kind.kind != "f" and gain < LEAST_NOISE_COUNTS and chosen.radar.noise:
         raise InputError(f"--datatype: {datatype} cannot hold both the noise and the strongest echo; take a wider type")
     simulator.pulses(0, 1)  # whatever is wrong with the scenario shows before any file is touched
 

@@ -107,10 +107,14 @@ def _send(
 
 
 def _settings(config: Path | None, overrides: list[str] | None, to: str | None, speed: float) -> "Settings":
+    from stream_proc.formats.keys import validate
     from stream_proc.settings.load import load_settings
+    from stream_proc.settings.service import NetworkSettings
 
     if not speed >= 1e-3:
         raise InputError(f"--speed must be 0.001 or more, or inf (got {speed:g})")
+    if to:
+        validate({"pulses": to}, NetworkSettings, "--to")
     return load_settings(config, [*(overrides or []), *([f"network.pulses={to}"] if to else [])])
 
 

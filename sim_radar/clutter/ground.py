@@ -39,8 +39,9 @@ class Ground:
 
     def power_per_m_deg(self, range_m: Floats) -> Floats:
         """For ground of 0 dB. Echoes fade with the fourth power of range, and a degree widens with the first."""
-        exponent = 3 if self.world.scenario.radar.range_fading else 0
-        return self._density * (self.world.radar.reference_range_m / range_m) ** exponent
+        nearer = self.world.radar.reference_range_m / range_m
+        fading = nearer * nearer * nearer if self.world.scenario.radar.range_fading else np.ones_like(nearer)
+        return float(self._density) * fading
 
 
 @numba.njit(inline="always")

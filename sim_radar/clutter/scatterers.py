@@ -25,28 +25,33 @@ class Scatterers:
         near_m, far_m = self._ground_ranges_m(world.radar.reference_range_m, world.radar.altitude_m)
         lit_m2 = math.radians(ground.reach_deg) * (far_m**2 - near_m**2)
         self._spacing_m = math.sqrt(lit_m2 / ground.clutter.scatterers)
-        self._weights = np.repeat(SPREADS, 2, axis=1)  # for I and for Q
         self._plot = lru_cache(4096 + ground.clutter.scatterers // 8)(self._draw_plot)
 
     def profiles(self, first_pulse: int, pose: Pose) -> Samples:
         """[pulse, channel, cell]."""
         ground, receiver, radar = self._ground, self._receiver, self._ground.world.radar
         points_m, amplitude = self.lit(pose)
-        profiles = np.zeros((len(pose.time_s), radar.channels, receiver.cells), np.complex64)
-        near_m = pose.reference_range_m - receiver.cells / 2 * receiver.cell_m
+        profiles = np.zeros((len(pose.time_s), radar.channels, receiver.cells + 2 * TAPS), np.complex64)
+        near_m = pose.reference_range_m - (receiver.cells / 2 + TAPS) * receiver.cell_m
         beam = ground.beam, ground.reach_sine, pose.position_m, direction(pose.bearing_deg)
-        grid = near_m, receiver.cell_m, radar.wavelength_m, self._weights
+        grid = near_m, receiver.cell_m, radar.wavelength_m, SPREADS
         _deposit(profiles.view(np.float32), points_m, amplitude, pose.phase_centres_m(radar), *beam, *grid)
-        return profiles
+        return profiles[..., TAPS:-TAPS].copy()
 
     def lit(self, pose: Pose) -> tuple[Floats, Samples]:
         """The points [point, 3] that the beam may touch, and their echoes on the boresight [pulse, point]."""
         ground = self._ground
         plots = [self._plot(*index) for index in self._plots_near(pose)]
-        points_m, steady, blown, blown_hz = (np.concatenate(column) for column in zip(*plots, strict=True))
-        range_m = np.maximum(np.sqrt(sum((points_m[:, k] - pose.position_m[:, k, None]) ** 2 for k in range(3))), 1)
-        area_m_deg = np.degrees(self._spacing_m**2 / range_m)  # a patch's slant depth times its width in bearing
-        size = np.sqrt(ground.power_per_m_deg(range_m) * area_m_deg).astype(np.float32)
+        columns = [np.concatenate(column) for column in zip(*plots, strict=True)]
+        moved_m = length(pose.position_m - pose.position_m[0]).max() + np.ptp(pose.reference_range_m)
+        beyond_m = length(columns[0] - pose.position_m[0]) - pose.reference_range_m[0]
+        heard = np.abs(beyond_m) < (self._receiver.cells / 2 + TAPS) * self._receiver.cell_m + moved_m
+        points_m, steady, blown, blown_hz = (column[heard] for column in columns)
+
+        x, y, z = ((points_m[:, k] - pose.position_m[:, k, None]).astype(np.float32) for k in range(3))
+        range_m = np.maximum(np.sqrt(x * x + y * y + z * z), 1)
+        area_m_deg = math.degrees(self._spacing_m**2) / range_m  # a patch's slant depth times its width in bearing
+        size = np.sqrt(ground.power_per_m_deg(range_m) * area_m_deg)
         if ground.blown_share:
             steady = steady + blown * np.exp(2j * np.pi * blown_hz * pose.time_s[:, None]).astype(np.complex64)
         return points_m, size * steady
@@ -108,26 +113,39 @@ def _deposit(
     near_m: Floats,
     cell_m: float,
     wavelength_m: float,
-    weights: Power,
+    spreads: Power,
 ) -> None:
+    """Add each echo to `profiles` [pulse, channel, I and Q of each cell], if all its taps fit."""
     pulses, channels, parts = profiles.shape
-    echo = np.empty(2 * TAPS, np.float32)
+    size = np.empty(len(points_m), np.complex64)
+    east_m, north_m, up_m = np.empty(len(size)), np.empty(len(size)), np.empty(len(size))
+    place, real, imaginary = np.empty(len(size)), np.empty(len(size), np.float32), np.empty(len(size), np.float32)
     for n in range(pulses):
+        lit, aim = 0, boresight[n]
         for k in range(len(points_m)):
-            east_m, north_m, up_m = points_m[k, 0], points_m[k, 1], points_m[k, 2]
-            gain = beam_gain(beam, reach_sine, east_m - antenna_m[n, 0], north_m - antenna_m[n, 1], boresight[n])
-            for c in range(channels if gain else 0):
-                x, y, z = east_m - centres_m[n, c, 0], north_m - centres_m[n, c, 1], up_m - centres_m[n, c, 2]
-                range_m = math.sqrt(x * x + y * y + z * z)
-                place = (range_m - near_m[n]) / cell_m
-                cell = math.floor(place)
-                first = 2 * (cell + 1 - TAPS // 2)
-                if first <= -2 * TAPS or first >= parts:
-                    continue
-                cosine, sine = phasor(-2 * range_m / wavelength_m)
-                value = amplitude[n, k] * np.complex64(complex(cosine, sine) * gain)
-                fraction = np.uint32((place - cell) * FRACTIONS + 0.5)
-                for j in range(TAPS):
-                    echo[2 * j], echo[2 * j + 1] = value.real, value.imag
-                for j in range(max(-first, 0), min(parts - first, 2 * TAPS)):
-                    profiles[n, c, np.uint32(first + j)] += weights[fraction, np.uint32(j)] * echo[np.uint32(j)]
+            gain = beam_gain(beam, reach_sine, points_m[k, 0] - antenna_m[n, 0], points_m[k, 1] - antenna_m[n, 1], aim)
+            if gain:
+                east_m[lit], north_m[lit], up_m[lit] = points_m[k, 0], points_m[k, 1], points_m[k, 2]
+                size[lit] = amplitude[n, k] * np.float32(gain)
+                lit += 1
+        for c in range(channels):
+            x, y, z, first_m, row = (
+                centres_m[n, c, 0],
+                centres_m[n, c, 1],
+                centres_m[n, c, 2],
+                near_m[n],
+                profiles[n, c],
+            )
+            for k in range(lit):  # apart from the next loop, so that it vectorises
+                range_m = math.sqrt((east_m[k] - x) ** 2 + (north_m[k] - y) ** 2 + (up_m[k] - z) ** 2)
+                place[k] = (range_m - first_m) * (1 / cell_m) + (1 - TAPS // 2)
+                real[k], imaginary[k] = phasor(range_m * (-2 / wavelength_m))
+            for k in range(lit):
+                if 0 <= place[k] < parts // 2 - TAPS:
+                    cell = np.uint32(place[k])
+                    fraction = np.uint32((place[k] - cell) * FRACTIONS + 0.5)
+                    echo = size[k] * complex(real[k], imaginary[k])
+                    for j in range(TAPS):
+                        at, weight = np.uint32(2 * (cell + j)), spreads[fraction, j]
+                        row[at] += weight * echo.real
+                        row[at + np.uint32(1)] += weight * echo.imag

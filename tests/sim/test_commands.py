@@ -66,7 +66,7 @@ def test_a_recording_is_replaced_only_by_force(tmp_path, scenario):
     record(str(tmp_path / "run"), scenario, duration=0.02)
     with pytest.raises(InputError, match="--force"):
         record(str(tmp_path / "run.sigmf-meta"), scenario, duration=0.04)
-    for bad in ({"datatype": "ci8", "seed": -1}, {"datatype": "wav"}, {"duration": float("inf")}):
+    for bad in ({"datatype": "ci8"}, {"seed": -1}, {"datatype": "wav"}, {"duration": float("inf")}):
         with pytest.raises(InputError):
             record(str(tmp_path / "run"), scenario, force=True, **bad)
     assert len(Recording(tmp_path / "run")) == 50

@@ -1,4 +1,6 @@
 import ast
+import re
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +9,20 @@ from PIL import Image
 
 import sim_radar
 from sim_radar.clutter.reflectivity import amplitude_at, load_reflectivity
-from sim_radar.scenario import Scenario, bundled_scenarios, load_scenario
+from sim_radar.scenario import (
+    Antenna,
+    Clutter,
+    Flight,
+    Population,
+    Road,
+    Scenario,
+    Target,
+    Waveform,
+    bundled_scenarios,
+    load_scenario,
+)
 from sim_radar.simulator import Simulator
+from sim_radar.truth import TrueCrossing
 from stream_proc.errors import InputError
 
 
@@ -94,3 +108,16 @@ def test_a_bad_scenario_gets_one_clear_line(tmp_path, text, told):
 def test_an_unknown_name_is_told_the_bundled_ones():
     with pytest.raises(InputError, match=r"airprot: no such scenario.*airport"):
         load_scenario("airprot")
+
+
+def test_the_manual_names_every_key_and_its_examples_work(tmp_path, capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text()
+    models = (Scenario, Waveform, Antenna, Flight, Clutter, Target, Population, Road)
+    keys = [key for model in models for key in model.model_fields] + [field.name for field in fields(TrueCrossing)]
+    assert not [key for key in keys if not re.search(rf"`\[*{key}\b", manual)]
+
+    examples = dict(re.findall(r"```(\w+)\n(.*?)```", manual, re.DOTALL))
+    (tmp_path / "example.toml").write_text(examples["toml"])
+    assert len(Simulator(load_scenario(tmp_path / "example.toml")).truth().vehicles) == 4
+    exec(examples["python"], {})
+    assert "found=0, total=1" in capsys.readouterr().out
