@@ -13,7 +13,7 @@ Record = dict[str, Any]
 
 _LONGEST_LINE_BYTES = 1 << 20
 _MOST_HELD_BYTES = 64 << 20
-_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
 class Journal:
@@ -64,6 +64,13 @@ class Journal:
         if whole < size:
             os.ftruncate(self._file, whole)
         return whole
+
+
+def _encode(record: Record) -> str:
+    try:
+        return _ENCODER.encode(record)
+    except ValueError:  # JSON has no NaN or infinity
+        return _ENCODER.encode(json.loads(json.dumps(record), parse_constant=lambda _: None))
 
 
 def read_records(path: Path, cursor: int = 0) -> Iterator[tuple[Record, int]]:

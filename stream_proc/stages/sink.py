@@ -99,6 +99,7 @@ class Sink:
         if self.stream.ended:
             return
         if isinstance(batch, Reports):
+            self.stream.pulses_in = max(self.stream.pulses_in, share.stop - self.stream.first_pulse)
             for reports in self._reports.add(batch, share):
                 self._add_reports(reports)
         else:
@@ -131,7 +132,6 @@ class Sink:
 
     def _add_reports(self, step: Step[Reports]) -> None:
         record, share = self.stream, step.share
-        record.pulses_in = max(record.pulses_in, min(share.stop, share.own_stop) - record.first_pulse)
         if step.lost:
             record.add_gap(step.since - step.lost, step.lost, share.cause)
             record.count_loss(share.lost_at, share.cause, step.lost)

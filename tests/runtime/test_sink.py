@@ -1,0 +1,130 @@
+"""The sink's core and its files, with no sockets."""
+
+import contextlib
+import resource
+import shutil
+from itertools import pairwise
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stream_proc.errors import InputError
+from stream_proc.messages import Reports
+from stream_proc.output.journal import Journal, read_page
+from stream_proc.output.merge import BEGINNING, END, Merge, Share
+from stream_proc.settings import Settings
+from stream_proc.stages.sink import Sink
+from tests.runtime.support import logged, maps_of
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.sets(st.integers(1, 99)), st.lists(st.integers(0, 99), max_size=3), st.randoms())
+def test_overlapping_runs_in_any_order_give_each_anchor_once(boundaries, replays, random):
+    edges = [BEGINNING, *sorted(boundaries), END]
+    owned = [*pairwise(edges), *((pulse, END) for pulse in replays)]
+    runs = []
+    for own_start, own_stop in owned:
+        start, stop = max(own_start - 5, 0), min(own_stop + 5, 100)
+        cuts = [start, *sorted(random.sample(range(start + 1, stop), 2)), stop]
+        runs.append(
+            [
+                (Reports(high, list(range(low, high))), Share(start, high, own_start, own_stop, closes=high == stop))
+                for low, high in pairwise(cuts)
+            ]
+        )
+    merge, given_out = Merge(0), []
+    while runs := [run for run in runs if run]:
+        for step in merge.add(*random.choice(runs).pop(0)):
+            assert step.lost == 0
+            given_out += [anchor for anchor in step.batch.detections if step.since <= anchor < step.until]
+    assert given_out == list(range(100)) and merge.until == END
+
+
+def test_a_gap_is_counted_once_however_often_it_is_replayed():
+    merge = Merge(first_pulse=10)
+    runs = [Share(10, 50, own_stop=50, closes=True), Share(80, 90, own_start=50)] * 2
+    assert [step.lost for share in runs for step in merge.add(Reports(share.stop - 20), share)] == [0, 30, 0, 0]
+
+
+def feed(sink, flight, results):
+    for stop, *batches in results:
+        for batch in batches:
+            sink.add(batch, Share(0, stop, closes=batch in flight.results[-1]))
+
+
+@pytest.mark.parametrize(("saved", "killed"), [(0, 15), (12, 12), (12, 30), (35, 40)])
+def test_a_sink_resumes_from_whatever_a_kill_left(flight, tmp_path, saved, killed):
+    with Sink(tmp_path / "first", Settings()) as sink:
+        sink.begin("flight", flight.radar)
+        feed(sink, flight, flight.results[:saved])
+        sink.checkpoint()
+        feed(sink, flight, flight.results[saved:killed])
+        left = shutil.copytree(tmp_path / "first", tmp_path / "left", ignore=shutil.ignore_patterns("images"))
+    for name in ("detections.jsonl", "tracks.jsonl"):
+        (left / name).write_bytes((left / name).read_bytes()[: None if saved == killed else -20])  # a torn line
+    checkpointed = flight.results[saved - 1][1].until if saved else BEGINNING
+
+    with Sink(left, Settings()) as sink:
+        assert sink.watermarks[0] == checkpointed
+        sink.begin("flight", flight.radar)
+        feed(sink, flight, flight.results)
+        assert (sink.stream.ended, sink.stream.detections) == (True, len(flight.detections))
+    assert logged(left / "detections.jsonl") == flight.detections
+    assert logged(left / "tracks.jsonl") == flight.tracks
+
+
+def test_a_later_run_adds_to_a_folder(flight, tmp_path):
+    folder = shutil.copytree(flight.folder, tmp_path / "out")
+    with Sink(folder, Settings()) as sink:
+        with pytest.raises(InputError, match="another run is writing"):
+            Sink(folder, Settings())
+        sink.begin("another", flight.radar)
+        feed(sink, flight, flight.results)
+    for stream in (0, 1):
+        assert logged(folder / "detections.jsonl", stream) == flight.detections
+        assert maps_of(folder, stream) == maps_of(flight.folder)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "complaint"),
+    [
+        ("detections.jsonl", "someone's\n", "cannot be continued"),
+        ("summary.json", "{}", "cannot be continued"),
+        (".checkpoint.json", "[1", "damaged"),
+        (".checkpoint.json", '{"format_version": 2}', "upgrade"),
+    ],
+)
+def test_a_folder_that_cannot_be_continued_is_left_alone(tmp_path, name, content, complaint):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(InputError, match=complaint):
+        Sink(tmp_path, Settings())
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: content}
+
+
+def test_a_journal_pages_by_cursor(tmp_path):
+    path = tmp_path / "log"
+    with contextlib.closing(Journal(path)) as journal:
+        journal.append([{"n": 0}, {"n": 1}, {"n": float("nan")}])
+    with path.open("a") as file:
+        file.write('{"n": 3')
+    first, cursor = read_page(path, 0, 2)
+    rest, end = read_page(path, cursor, 2)
+    assert first + rest == [{"n": 0}, {"n": 1}, {"n": None}]
+    assert read_page(path, end, 2) == ([], end)
+    for bad in (-1, cursor + 1, 1000):
+        with pytest.raises(InputError, match="not a cursor"):
+            read_page(path, bad)
+
+
+def test_a_journal_keeps_whole_lines_through_a_full_disk(tmp_path):
+    records, limits = [{"n": n} for n in range(10)], resource.getrlimit(resource.RLIMIT_FSIZE)
+    with contextlib.closing(Journal(tmp_path / "log")) as journal:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20, limits[1]))
+        try:
+            journal.append(records[:5])
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert journal.error and journal.path.read_text() == '{"n":0}\n{"n":1}\n'
+        journal.append(records[5:])
+        assert journal.error is None and read_page(journal.path)[0] == records
