@@ -44,5 +44,7 @@ def export(
             to.parent.mkdir(parents=True, exist_ok=True)
             with replacing(to) as draft, draft.open("wb") as file:
                 file.writelines(chunks)
+    except BrokenPipeError:
+        return  # the reader has all that it wants
     except OSError as error:
         raise InputError(f"{to}: cannot be written ({error.strerror}); choose another place") from None

@@ -20,13 +20,12 @@ from stream_proc.radar.parameters import LIGHT_SPEED_MPS, Radar
 from stream_proc.radar.pulses import Pulses
 from stream_proc.radar.range_grid import RangeGrid
 
-LEAST_PULSES = 16
-
+_LEAST_PULSES = 16
 _MOST_PULSES, _MOST_SAMPLES = 512, 1 << 21  # in one window
 _SIDELOBE_DB = 30.0
 _LEAST_COHERENCE = 0.2  # from pulse to pulse; below it there is too little ground echo to find its Doppler
 _DOPPLER_TOLERANCE = 0.25  # of the clutter's width; uneven ground moves its centre by up to half of this
-_CLEARLY_SHARPER = 1.05  # speckle alone changes the contrast by about 1%
+_CLEARLY_SHARPER = 1.03  # in contrast, for a picture so large that its speckle averages out
 _PILE_UP = 4  # unclipped, the largest value is rarer than the next
 
 Verdict = Literal["ok", "warning", "unknown"]
@@ -42,13 +41,15 @@ class Finding:
 def window_pulses(radar: Radar) -> int:
     """How many consecutive pulses each window should hold: about one crossing of the beam."""
     dwell = radar.prf_hz * radar.beamwidth_deg / radar.scan_rate_deg_s if radar.scanning else _MOST_PULSES
-    return int(max(min(dwell, _MOST_PULSES, _MOST_SAMPLES / radar.samples_per_pulse), LEAST_PULSES))
+    return int(max(min(dwell, _MOST_PULSES, _MOST_SAMPLES / radar.samples_per_pulse), _LEAST_PULSES))
 
 
 def diagnose(radar: Radar, windows: Sequence[Pulses]) -> list[Finding]:
     """What a few windows, spread over a recording, say about its header."""
     findings = [_check_samples(windows), _check_clipping(windows)]
-    windows = [window for window in windows if len(window) >= LEAST_PULSES]
+    if min(map(len, windows)) < _LEAST_PULSES:
+        subjects = ("I and Q", "Doppler centre", "Chirp sign")
+        return findings + [Finding(each, "unknown", f"it takes {_LEAST_PULSES} pulses to tell") for each in subjects]
     swap, doppler = _check_doppler(radar, windows)
     return [*findings, swap, doppler, _check_chirp(radar, windows, swap.verdict, doppler.verdict)]
 
@@ -119,17 +120,19 @@ def _check_chirp(radar: Radar, windows: Sequence[Pulses], swap: Verdict, doppler
     if doppler == "warning" and radar.receiver != "matched":
         return Finding(subject, "unknown", "it shows in the range walk, which needs the right Doppler centre")
     flipped = radar.model_copy(update={"chirp_rate_hz_per_s": -rate})
-    gains = [
-        _Look(flipped, window, swap == "warning").contrast() / _Look(radar, window, swap == "warning").contrast()
-        for window in windows
-    ]
-    gain = float(np.exp(np.mean(np.log(gains)))) if gains else 1.0
-    if gain > _CLEARLY_SHARPER:
+    log_gains, speckles = [], 0.0
+    for window in windows:
+        look = _Look(radar, window, swap == "warning")
+        log_gains.append(np.log(_Look(flipped, window, swap == "warning").contrast() / look.contrast()))
+        speckles += look.speckles
+    gain = float(np.exp(np.mean(log_gains)))
+    clear_gain = _CLEARLY_SHARPER + 4 * np.sqrt(2 / speckles)  # four deviations of the ratio for speckle alone
+    if gain > clear_gain:
         doubt = "I and Q are swapped" if radar.receiver == "matched" else "I and Q are swapped or the bearing is off"
         other = f", unless {doubt}" if swap == "unknown" else ""
         fix = f"make chirp_rate_hz_per_s {-rate:.6g}{other}"
         return Finding(subject, "warning", f"the other sign gives {gain:.2f} times the contrast; {fix}")
-    if gain < 1 / _CLEARLY_SHARPER:
+    if gain < 1 / clear_gain:
         return Finding(subject, "ok", f"it gives {1 / gain:.2f} times the contrast of the other sign")
     lacking = "features" if radar.receiver == "matched" else "features that walk in range"
     return Finding(subject, "unknown", f"both signs focus alike: the ground has too few {lacking}")
@@ -152,6 +155,8 @@ class _Look:
         centre_hz = doppler_hz(bearing_deg, reference_m[middle])
         beam_hz = doppler_hz(bearing_deg + radar.beamwidth_deg * np.linspace(-0.5, 0.5, 3), reference_m[middle])
         self.clutter_width_hz = max(float(np.ptp(beam_hz)), 0.02 * radar.prf_hz)
+        lines = len(window) * min(self.clutter_width_hz / radar.prf_hz, 1)
+        self.speckles = lines * self._grid.cells / 2.5  # independent ones, allowing for tapers and oversampling
         # Ranges are sampled twice as finely as needed, so that the contrast does not depend on where a point falls.
         self._bins = 2 * self._grid.bins
         offset_m = fft.fftfreq(self._bins) * self._grid.bins * self._grid.cell_m

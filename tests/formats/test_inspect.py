@@ -22,13 +22,13 @@ RECEIVERS = {
 
 
 @cache
-def simulated(receiver="matched", look_deg=50, cnr_db=15, reflector_db=50):
+def simulated(receiver="matched", look_deg=50, cnr_db=15, reflector_db=50, synthesis="scatterers"):
     simulator = Simulator(
         Scenario(
             duration_s=0.12,
             radar={"receiver": receiver, **RECEIVERS[receiver]},
             antenna={"look_deg": look_deg, "scan_rate_deg_s": 0},
-            clutter={"cnr_db": cnr_db, "synthesis": "scatterers", "scatterers": 3000},
+            clutter={"cnr_db": cnr_db, "synthesis": synthesis, "scatterers": 3000},
             targets=[{"snr_db": reflector_db, "time_s": 0.06, "range_m": 15530}, {"snr_db": 35, "radial_mps": 14}],
         )
     )
@@ -74,6 +74,10 @@ def test_each_fault_gets_its_own_warning_and_no_other(receiver, faults):
 def test_a_fault_that_cannot_be_seen_is_not_called_sound():
     assert verdicts(*spoil(*simulated(look_deg=90), {"I and Q"}))["I and Q"] == "unknown"
     assert verdicts(*spoil(*simulated("deskewed", look_deg=90), {"Chirp sign"}))["Chirp sign"] == "unknown"
+    featureless = simulated(reflector_db=-40, synthesis="lattice")
+    assert verdicts(*spoil(*featureless, {"Chirp sign"}))["Chirp sign"] == "unknown"
+    radar, pulses = simulated()
+    assert verdicts(radar, pulses.between(0, 9))["Chirp sign"] == "unknown"
     found = verdicts(*simulated(cnr_db=-40, reflector_db=-40))
     assert [found[subject] for subject in ("I and Q", "Doppler centre", "Chirp sign")] == ["unknown"] * 3
 
