@@ -92,6 +92,11 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
     flight_mps = aircraft.velocity_mps(now_s)[0]
     across_mps = (flight_mps[0] * sight_m[1] - flight_mps[1] * sight_m[0]) / range_m
     rate_bound_mps = bound(4 * np.pi / radar.wavelength_m * dwell.time_s)
+    # Likewise the range at the crossing is known only as well as its time is.
+    relative_mps = velocity_mps - flight_mps
+    range_rate_mps = float(relative_mps @ sight_m / range_m)
+    timing_m = range_rate_mps * bearing_bound_deg / max(rate_deg_s, 1e-9)
+    turning = (relative_mps[0] * sight_m[1] - relative_mps[1] * sight_m[0]) / length(sight_m[:2]) ** 2
     return TrueCrossing(
         target=target,
         moving=bool(targets.moving[target]),
@@ -104,13 +109,14 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
         bearing_deg=float(bearing_of(sight_m)),
         radial_speed_mps=radial_mps,
         velocity_mps=velocity_mps[:2].tolist(),
-        range_rate_mps=float((velocity_mps - flight_mps) @ sight_m / range_m),
+        range_rate_mps=range_rate_mps,
+        bearing_rate_deg_s=math.degrees(turning),
         dwell_s=float(min(radar.beamwidth_deg / max(rate_deg_s, 1e-9), end_s - begin_s)),
         snr_db=10 * math.log10(snr),
         nominal_snr_db=float(targets.nominal_snr_db[target]),
         whole=bool(min(abs(offset_deg[0]), abs(offset_deg[-1])) >= radar.beamwidth_deg),
         in_clutter=_in_clutter(world, time_s, range_m, radial_mps),
-        range_bound_m=LIGHT_SPEED_MPS / (4 * math.pi * held_hz) * math.sqrt(6 / snr),
+        range_bound_m=math.hypot(LIGHT_SPEED_MPS / (4 * math.pi * held_hz) * math.sqrt(6 / snr), timing_m),
         bearing_bound_deg=bearing_bound_deg,
         speed_bound_mps=math.hypot(rate_bound_mps, across_mps * math.radians(bearing_bound_deg)),
     )

@@ -80,7 +80,10 @@ class Score:
         result = {}
         for field, sigma, bound in _QUANTITIES:
             error = np.array([report[field] - getattr(crossing, field) for crossing, report in pairs])
-            error = wrap(error, 360) if field == "bearing_deg" else error
+            if field == "bearing_deg":
+                # Against the target's bearing at the reported time: a fixed beam's whole error is in that time.
+                drift_deg = [(report["time_s"] - true.time_s) * true.bearing_rate_deg_s for true, report in pairs]
+                error = wrap(error - np.array(drift_deg), 360)
             bounds = np.array([getattr(crossing, bound) for crossing, _ in pairs])
             sigmas = np.maximum([report[sigma] for _, report in pairs], 1e-12)
             result[field] = Errors(_rms(error), _rms(error / bounds), _rms(error / sigmas))

@@ -25,6 +25,7 @@ class TrueCrossing:
     radial_speed_mps: float
     velocity_mps: list[float]  # east, north
     range_rate_mps: float  # of the slant range, the flight included
+    bearing_rate_deg_s: float  # likewise
     dwell_s: float  # how long a beamwidth takes to pass it, or as much of that as was seen
     snr_db: float  # the energy of this crossing, in all channels, over the noise density
     nominal_snr_db: float  # what the scenario asked for

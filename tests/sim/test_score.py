@@ -61,6 +61,12 @@ def test_errors_are_set_against_bounds_and_error_bars(truth):
     assert math.isnan(result.errors(25, 35)["range_m"].rms)
 
 
+def test_a_fixed_beams_bearing_error_is_in_the_crossing_time():
+    truth = quiet(duration_s=20, antenna={"scan_rate_deg_s": 0}, targets=[{"radial_mps": 2}]).truth()
+    late = score([report(truth.crossings[0], time_s=0.5)], truth)
+    assert late.errors()["bearing_deg"].rms == pytest.approx(math.degrees(0.5 * 110 / 15207), rel=1e-3)
+
+
 def test_snrs_drawn_at_random_are_banded(truth):
     drawn = [replace(truth.crossings[0], snr_db=snr, nominal_snr_db=snr) for snr in np.linspace(18.1, 26.9, 8)]
     assert score([], replace(truth, crossings=drawn)).by_snr() == {20: Share(0, 4), 25: Share(0, 4)}
