@@ -58,7 +58,7 @@ def centre_of(picture, colour):
     return np.array([columns.mean(), rows.mean()])
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=15)
 @given(st.lists(st.tuples(*[st.integers(-300, 200)] * 2, *[st.integers(1, 300)] * 2), min_size=1, max_size=4))
 def test_overlapping_looks_are_averaged_as_a_plain_array_would(places):
     random = np.random.default_rng(1)

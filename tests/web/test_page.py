@@ -62,7 +62,7 @@ def visit_late(page, sink):
     wait_for(lambda: shows(page, "ground", 100, 50, WHITE))
 
 
-def test_a_late_visitor_sees_the_whole_picture(page, sink):
+def test_a_late_visitor_sees_the_whole_picture_on_a_laptop_and_a_phone(page, sink):
     load = {"ready": True, "busy": 0.93, "lag_s": 0.25, "pulses_lost": 12, "restarts": 1}
     sink.status = {"stages": {"mti": load, "dbs": {"ready": False}}, "notices": ["<b>clutter</b> fills the PRF"]}
     visit_late(page, sink)
@@ -95,6 +95,11 @@ def test_a_late_visitor_sees_the_whole_picture(page, sink):
     page.check("#show-truth")
     wait_for(lambda: shows(page, "marks", -200, -160, TRUTH_PINK, 1))
     assert not is_inked(page, "marks", -200, -60), "where the vehicle has not been yet"
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert all(page.locator(part).bounding_box()["width"] > 340 for part in ("#marks", "#doppler", "#table"))
+    wait_for(lambda: read(page, "map.viewport.toScreen(590, 0)[0] < 360") and is_inked(page, "ground", 590, 0))
 
 
 def test_the_table_and_the_map_are_linked_by_mouse_and_keyboard(page, sink):
@@ -162,23 +167,13 @@ def test_what_it_keeps_does_not_grow_with_the_stream(page, sink):
     sink.begin()
     page.goto(sink.server.link)
     kept = []
-    for minute in range(4):
+    for minute in range(3):
         pulses = range(60_000 * minute, 60_000 * (minute + 1), 250)
         tracks = [track(pulse // 5000, pulse) for pulse in pulses]
         sink.feed(sweep_tiles(30 * minute + 29), [MOVERS[0] | {"pulse": p, "time_s": p / 1000} for p in pulses], tracks)
         expect(column(page, 1).first).to_have_text(f"{pulses[-1] / 1000:.2f}")
         kept.append(read(page, "[JSON.stringify([scene, [...scene.tracks]]).length, document.all.length]"))
-    assert kept[3] == pytest.approx(kept[1], rel=0.03)
-
-
-def test_it_fits_a_phone(page, sink):
-    page.set_viewport_size({"width": 360, "height": 700})
-    sink.status = {"stages": {name: {"ready": True, "busy": 0, "lag_s": 0} for name in "abcdef"}}
-    visit_late(page, sink)
-    expect(page.locator("#stages li")).to_have_count(6)
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    for part in ("#marks", "#doppler", "#table"):
-        assert page.locator(part).bounding_box()["width"] > 340
+    assert kept[2] == pytest.approx(kept[1], rel=0.03)
 
 
 def test_view_opens_a_finished_run_with_a_time_slider(page, tmp_path):

@@ -40,6 +40,7 @@ async function readFeed() {
   shown = { query: text, atMs: performance.now() };
   cursor = feed.cursor;
   scene.absorb(feed);
+  map.ground.refresh();
   document.body.classList.toggle("recorded", scene.recorded);
   if (scene.recorded) timeline.describe(feed);
   header.showFeed(feed);

@@ -11,6 +11,7 @@ const ENDED_TRACKS_S = 4;
 /** Announces "reset" for a new stream, "change" for new data and "select" for a new selection. */
 export class Scene extends EventTarget {
   recorded = false;
+  #digest;
 
   constructor() {
     super();
@@ -19,6 +20,9 @@ export class Scene extends EventTarget {
 
   /** Takes in one answer of the feed: news for a live stream, or the whole of one moment of a recorded one. */
   absorb(feed) {
+    const digest = JSON.stringify([feed.epoch, feed.cursor, feed.time_s, feed.has_truth, feed.maps]);
+    if (digest === this.#digest) return; // nothing to draw again
+    this.#digest = digest;
     if (feed.epoch !== this.epoch) {
       this.#clear(feed.epoch);
       this.#announce("reset");

@@ -62,7 +62,6 @@ export class MapView {
     byId("show-truth").disabled = !hasTruth;
     if (maps.length) this.viewport.closestMetresPerPx = maps[0].pixel_m / CLOSEST_PX_PER_PIXEL;
     if (this.#following) this.#frame();
-    this.ground.refresh();
     this.redrawMarks();
   }
 

@@ -89,8 +89,9 @@ export class ListPanel {
       this.#refreshing = null;
       const pointedAt = this.#body.matches(":hover") && matchMedia("(hover: hover)").matches;
       const held = pointedAt || this.#body.querySelector(":focus-visible");
-      if (held && !this.#scene.recorded) setText(byId("list-note"), "held while you point");
-      else this.#fill();
+      if (!held || this.#scene.recorded) return this.#fill();
+      setText(byId("list-note"), "held while you point");
+      this.#refreshSoon();
     }, this.#records.length ? REFRESH_MS : 0);
   }
 
