@@ -7,11 +7,10 @@ import subprocess
 import sys
 
 import pytest
+from playwright.sync_api import expect
 
 from stream_proc.radar.frames import to_geodetic
 from tests.web.support import PIXEL_M, RADAR, Sink, detection, glimpse, sweep_tiles, track, wait_for
-
-expect = pytest.importorskip("playwright.sync_api").expect
 
 WHITE, TRACK_GREEN, TRUTH_PINK = (255, 255, 255), (110, 231, 168), (255, 122, 224)
 MOVERS = [
