@@ -8,6 +8,9 @@ const MOST_TRACKS = 2000;
 const MOST_PATH_POINTS = 1200;
 const ENDED_TRACKS_S = 4;
 
+/** A track that is lost or has ended is only guessing, so it stays where it was last seen. */
+export const isFollowed = ({ status }) => status === "confirmed" || status === "coasting";
+
 /** Announces "reset" for a new stream, "change" for new data and "select" for a new selection. */
 export class Scene extends EventTarget {
   recorded = false;
@@ -64,7 +67,10 @@ export class Scene extends EventTarget {
       const trail = this.tracks.get(update.track_id) ?? [];
       // A prediction stands only until the next update.
       const kept = trail.filter((old) => old.status === "confirmed" && old.time_s > update.time_s - TRAILS_S);
-      this.tracks.set(update.track_id, [...kept.slice(-MOST_TRAIL_POINTS), update]);
+      const seen = isFollowed(update) ? update : kept.at(-1);
+      const head = { ...update, east_m: seen?.east_m, north_m: seen?.north_m };
+      if (seen) this.tracks.set(update.track_id, [...kept.slice(-MOST_TRAIL_POINTS), head]);
+      else this.tracks.delete(update.track_id);
     }
     for (const [id, trail] of this.tracks) {
       const { status, time_s } = trail.at(-1);

@@ -3,7 +3,7 @@
 import { INK, speedColour } from "../colours.js";
 import { tracePath } from "../dom.js";
 import { clamp, radians } from "../numbers.js";
-import { DETECTIONS_S } from "../scene.js";
+import { DETECTIONS_S, isFollowed } from "../scene.js";
 
 const TURN = 2 * Math.PI;
 const ELLIPSE_SIGMAS = Math.sqrt(-2 * Math.log(0.05)); // holds 95% of a two-dimensional Gaussian
@@ -68,10 +68,11 @@ export function drawTracks(context, viewport, scene) {
 
     context.globalAlpha = strength;
     const [x, y] = placeOf(viewport, head);
-    drawHeading(context, x, y, head, clamp((head.speed_mps * LEADER_S) / viewport.metresPerPx, 15, 90), colour);
+    const leaderPx = clamp((head.speed_mps * LEADER_S) / viewport.metresPerPx, 15, 90);
+    if (isFollowed(head)) drawHeading(context, x, y, head, leaderPx, colour);
     const label = [`T${id}`, x, y, colour];
     if (selected) labels.unshift(label);
-    else if (viewport.metresPerPx < LABELLED_WITHIN_M_PER_PX) labels.push(label);
+    else if (isFollowed(head) && viewport.metresPerPx < LABELLED_WITHIN_M_PER_PX) labels.push(label);
   }
   context.globalAlpha = 1;
   drawLabels(context, labels.filter(([, x, y]) => viewport.holds([x, y])));
