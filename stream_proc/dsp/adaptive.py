@@ -15,7 +15,7 @@ _ROUNDS = 3
 @step
 def _accumulate(snapshots: Samples, weights: Power, covariance: Matrices) -> None:
     channels, count = snapshots.shape
-    total, trace = max(np.sum(weights), 1e-30), 0.0
+    total, trace = max(float(np.sum(weights)), 1e-30), 0.0
     for i in range(channels):
         for j in range(i + 1):
             left, right = snapshots[i], snapshots[j]

@@ -107,7 +107,7 @@ def _sum_and_screen(maps: Power, slots: Integers, shifts: Integers, bin_: int, l
         values, limit = total[block * BLOCK :], limits[block]
         for k in range(BLOCK):
             passed |= np.int32(values[k] > limit)
-    return passed > 0
+    return bool(passed)
 
 
 @kernel("f8[:, ::1](f4[:, :, ::1], i8[::1], i8[:, :], i8, f4[:, ::1])")

@@ -40,7 +40,7 @@ def _levels(false_alarm_rate: float, looks: int) -> Floats:
     levels = []
     for coherence in np.sqrt(1 - _DECORRELATIONS):
         magnitudes = np.geomspace(MAGNITUDE_FLOOR, 60 / math.sqrt(looks), 241)
-        phases = np.geomspace(max(phase_floor(coherence, looks), 1e-3), math.pi, 161)
+        phases = np.geomspace(max(phase_floor(coherence, looks).item(), 1e-3), math.pi, 161)
         middles = [(edges[1:] + edges[:-1]) / 2 for edges in (magnitudes, phases)]
         density = log_density(middles[0][:, None], middles[1], coherence, looks).ravel()
         order = np.argsort(density)

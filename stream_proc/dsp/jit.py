@@ -28,7 +28,8 @@ def kernel(signature: str, allocates: bool = True) -> Callable[[Callable[..., An
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel that allocates nothing. The cache misses edits to one in another file: `make clean`."""
-    return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    options = {**_OPTIONS, "forceinline": True, "_nrt": False}
+    return numba.njit(**options)(function)
 
 
 @step

@@ -10,13 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), 2 * LANES)
 _FLAGS = ("contract",)
+intrinsic: Any = extending.intrinsic  # its first argument is for the compiler, which a type checker cannot know
 
 
 class _LanesType(types.Type):

@@ -59,7 +59,7 @@ class RangeGrid:
     @property
     def frequencies_hz(self) -> Floats:
         """Of the band, from the carrier."""
-        return (np.arange(self.band) - self.band // 2) * self.step_hz
+        return np.arange(-self.band // 2, self.band // 2, dtype=np.float64) * self.step_hz
 
     @property
     def cell_m(self) -> float:

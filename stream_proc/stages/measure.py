@@ -27,7 +27,9 @@ _LEAST_COVER = 0.55  # beamwidths by which the scan must pass a mover, on both s
 _FOLD_PREFERENCE = 2.0  # log-likelihood that each further fold must gain
 _FOLD_DOUBT = 12.0
 _DEEPEST_CANCELLATION = 10 ** (-25 / 10)  # what is left of a building is no mover
-_FASTEST_ACROSS_MPS = 25.0
+_FASTEST_ACROSS_MPS, _HARDEST_TURN_MPS2 = 25.0, 2.0
+_MOST_CHIRPS = 12  # to either side
+_CHIRP_PREFERENCE = 3.0  # log-likelihood that an accelerating mover must gain
 _STARE_SIGMA = 0.3  # beamwidths: the spread of the two-way main lobe
 _LEAST_SIGMA = 0.002  # beamwidths, or cells: no real pattern or echo is so regular that errors fall for ever
 
@@ -47,11 +49,12 @@ class Measurer:
         # Out to two sub-aperture bins. The inner half is searched, and all of them show the noise.
         count = math.ceil(4 * self.dwell.pulses / self.dwell.subaperture)
         self.tones_hz = np.arange(-count, count + 1) / (2 * dwell_s)
-        self.fine_hz = np.linspace(-0.5, 0.5, 5) / dwell_s
-        # A mover's speed across the beam bends its range history; over a long dwell that has to be searched.
+        self.fine_hz = np.linspace(-0.75, 0.75, 7) / dwell_s
+        # Turning or braking bends a mover's range history, and so does its speed across the beam.
         bend_mps2 = (2 * radar.speed_mps + _FASTEST_ACROSS_MPS) * _FASTEST_ACROSS_MPS / radar.reference_range_m
-        count = round(bend_mps2 / radar.wavelength_m * dwell_s**2)
+        count = min(round((bend_mps2 + _HARDEST_TURN_MPS2) / radar.wavelength_m * dwell_s**2), _MOST_CHIRPS)
         self.chirps_hz_s = np.arange(-count, count + 1) * 2 / dwell_s**2
+        self.fine_hz_s = np.linspace(-3, 3, 7) / dwell_s**2
 
     def __call__(self, cutout: Cutout) -> Crossing:
         echo = _Echo(self, cutout)
@@ -83,10 +86,13 @@ class _Echo:
         searched = slice(len(self.tones) // 4, len(self.tones) - len(self.tones) // 4)
         chirps = phasor(-rules.chirps_hz_s[:, None] * self.time_s**2 / 2)
         trials = power(self.tones[searched] @ ((chirps[:, None] * tries)[..., None] * self.samples[:, self.own_cells]))
-        chirp, attempt, tone, _ = np.unravel_index(trials.argmax(), trials.shape)
-        self.tone, self.chirp_hz_s = searched.start + tone, rules.chirps_hz_s[chirp]
-        self.window, self.mixer = tries[attempt], self.tones[self.tone] * chirps[chirp]
+        _, attempt, tone, _ = np.unravel_index(trials.argmax(), trials.shape)
+        self.window, self.tone = tries[attempt], searched.start + tone
         self.noise = self._noise()
+        trials -= (_CHIRP_PREFERENCE * self.noise * (rules.chirps_hz_s != 0))[:, None, None, None]
+        chirp, attempt, tone, _ = np.unravel_index(trials.argmax(), trials.shape)
+        self.window, self.tone, self.chirp_hz_s = tries[attempt], searched.start + tone, rules.chirps_hz_s[chirp]
+        self.mixer = self.tones[self.tone] * chirps[chirp]
         if trials.max() < rules.threshold / 3 * self.noise:
             raise Rejected("faint")
 
@@ -110,13 +116,20 @@ class _Echo:
         self.extra_mps, self.tracks, self.offset = extras_mps[best].item(), tracks[best], profiles[best].argmax()
 
     def find_crossing(self) -> None:
-        """Slide the window, and fit the peaks in Doppler, range and time."""
+        """Slide the window, and fit the peaks in Doppler, chirp, range and time."""
         rules, near = self.rules, self.slides[_NEAR]
         echo = self.tracks[:, self.offset] * self.mixer
         self.window = near[power(near @ echo).argmax()]
         fine = phasor(-rules.fine_hz[:, None] * self.time_s)
         self.tuning = _peak(rules.fine_hz, power(fine @ (self.window * echo)))
-        self.mixer = self.mixer * phasor(-self.tuning.position * self.time_s)
+        # About the window's own middle, chirp is independent of Doppler. A wrong one would pull the peak there.
+        middle_s = np.square(self.window) @ self.time_s
+        bend, tuned = -np.square(self.time_s - middle_s) / 2, -self.tuning.position * self.time_s
+        sharpness = power(phasor(tuned + rules.fine_hz_s[:, None] * bend) @ (self.window * echo))
+        sharpest = fit_peak(rules.fine_hz_s, sharpness)
+        chirp_hz_s = sharpest.position if sharpest else rules.fine_hz_s[sharpness.argmax()].item()
+        self.mixer = self.mixer * phasor(tuned + chirp_hz_s * bend)
+        self.doppler_hz, self.chirp_hz_s = self.tuning.position - chirp_hz_s * middle_s, self.chirp_hz_s + chirp_hz_s
         self.ranging = _peak(_OFFSETS, power((self.window * self.mixer) @ self.tracks))
         self.curve = power(self.slides @ (self.tracks[:, self.offset] * self.mixer))
         self.peak = _peak(_SLIDES[_NEAR], self.curve[_NEAR]) if rules.dwell.swept else Peak(0, self.curve[0].item(), 0)
@@ -125,13 +138,14 @@ class _Echo:
 
     def judge(self) -> Crossing:
         rules, radar, peak, swept = self.rules, self.rules.radar, self.peak, self.rules.dwell.swept
-        if self.snr < rules.threshold:
+        chirp_steps = abs(self.chirp_hz_s) * (rules.dwell.pulses / radar.prf_hz) ** 2 / 2
+        if self.snr < rules.threshold + _CHIRP_PREFERENCE * min(chirp_steps, 1.5):
             raise Rejected("faint")
         if swept and not self.passage.covers(peak.position - _LEAST_COVER, peak.position + _LEAST_COVER):
             raise Rejected("off_centre")
         at = self.passage.at(peak.position)
         range_m = at.reference_m + self.extra_mps * at.time_s + self.ranging.position * rules.cell_m
-        doppler_hz = self.tuning.position + self.chirp_hz_s * at.time_s
+        doppler_hz = self.doppler_hz + self.chirp_hz_s * at.time_s
         rate_mps = at.reference_mps + self.extra_mps - doppler_hz * radar.wavelength_m / 2
         point_m = ground_point(at.antenna_m, at.bearing_deg, range_m, rules.context.terrain)
         east, north, up = ((point_m - at.antenna_m) / range_m).tolist()
