@@ -31,18 +31,21 @@ class Backlog:
         self._limit_bytes = limit_bytes
         self._sent: deque[Held] = deque()
         self._unsent: deque[Held] = deque()
+        self._never_sent: deque[Held] = deque()  # the end of `_unsent`; the rest of that is a replay
 
     def add(self, held: Held, longest_wait_s: float | None) -> None:
         """With a `longest_wait_s`, the limits hold even at the cost of pulses that were never sent."""
         while self._sent and self.sent_bytes + self.unsent_bytes + held.size > self._limit_bytes:
             self.dropped_before = self._drop_sent().stop
         if self._unsent and longest_wait_s is not None:
-            stale = held.since - self._unsent[0].since > longest_wait_s
+            stale = self._never_sent and held.since - self._never_sent[0].since > longest_wait_s
             if stale or self.unsent_bytes + held.size > self._limit_bytes:
                 # Skip to the present in one step. Many small gaps would leave no stretch long enough to detect in.
                 self.dropped_before = self._unsent[-1].stop
-                self._sent, self._unsent, self.sent_bytes, self.unsent_bytes = deque(), deque(), 0, 0
+                self._sent, self._unsent, self._never_sent = deque(), deque(), deque()
+                self.sent_bytes = self.unsent_bytes = 0
         self._unsent.append(held)
+        self._never_sent.append(held)
         self.unsent_bytes += held.size
 
     def take(self) -> Held | None:
@@ -50,6 +53,8 @@ class Backlog:
         if not self._unsent:
             return None
         held = self._unsent.popleft()
+        if self._never_sent and self._never_sent[0] is held:
+            self._never_sent.popleft()
         self._sent.append(held)
         self.sent_bytes, self.unsent_bytes = self.sent_bytes + held.size, self.unsent_bytes - held.size
         return held

@@ -48,7 +48,7 @@ class Envelope(BaseModel):
 
     cause: str = "missing"  # of the gap before `start`, if there is one
     lost_at: str = "compress"
-    shed: bool = False  # `dbs` was not given this batch
+    shed: bool = False  # `dbs` does not get this batch
 
     def but(self, **changes: Any) -> "Envelope":
         return self.model_copy(update=changes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_proc.output.merge import END
+from stream_proc.output.merge import BEGINNING, END
 from stream_proc.radar.odometer import Odometer
 from stream_proc.radar.pulses import Pulses
 from stream_proc.runtime.envelope import Envelope
@@ -35,7 +35,7 @@ class Feed:
         self.announcement = Announcement(key=message.key, radar=message.radar, start=message.header.first_pulse)
         self.ended = False
         self.bridged_pulses = 0
-        self.sent_until = message.header.first_pulse
+        self.sent_until = BEGINNING
         self._radar = message.radar
         stream = {"stream": message.key, "radar": message.radar.model_dump_json(), "live": message.header.live}
         self._blank = Envelope.model_validate({**stream, "born": 0.0, "start": 0, "first": 0, "stop": 0})
@@ -52,7 +52,7 @@ class Feed:
 
         `replay_from` is the oldest pulse that the sender still has, or None if it keeps no backlog.
         """
-        self._last, self._own_start, self._cause = None, news.owed, None
+        self._last, self._own_start, self._cause, self.sent_until = None, news.owed, None, BEGINNING
         if self._first_sweep is None:  # this process may be a restart, whose odometer counts from nothing
             self._first_sweep = news.sweep + 1 if self._radar.scanning else 0
         if replay_from is None:

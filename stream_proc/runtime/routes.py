@@ -12,6 +12,7 @@ from stream_proc.runtime.wire import Buffer
 
 _LEAST_REACH = 64  # keeps turns longer than their overhead, whatever the detector
 _MOST_TURN_BYTES = 1 << 30
+_TRIAL_S, _LEAST_GAIN_S = 1.0, 0.2  # a late stream is catching up if it gains this much in this time
 
 
 class Route:
@@ -34,7 +35,7 @@ class Route:
 
 
 class Fork(Route):
-    """From `walk` to `mti` and `dbs`. When a live stream falls behind, `dbs` goes without until it has caught up."""
+    """From `walk` to `mti` and `dbs`. On a live stream `dbs` goes without under overload, or while it is stuck."""
 
     def __init__(self, outlet: Outlet, shed_after_s: float) -> None:
         super().__init__(outlet)
@@ -42,7 +43,6 @@ class Fork(Route):
         self._shed_after_s = shed_after_s
         self._shedding = False
         self._live = True
-        self._late_s = 0.0
         self._held_since: float | None = None
         self._after_shedding: dict[str, Any] = {}
 
@@ -51,23 +51,17 @@ class Fork(Route):
             return False
         if not self._shedding and not self.outlet.has_room(self._dbs):
             self._held_since = self._held_since or time.monotonic()
-            if not self._live or self._late_s + time.monotonic() - self._held_since < self._shed_after_s:
+            if not self._live or time.monotonic() - self._held_since < self._shed_after_s:
                 return False
             self._shedding = True
         self._held_since = None
         return True
 
     def send(self, envelope: Envelope, body: Any) -> None:
-        self._live, self._late_s = envelope.live, time.time() - envelope.born
-        was_shedding = self._shedding
-        if was_shedding:
-            behind = self._late_s > self._shed_after_s / 2 or not self.outlet.has_room(self._dbs)
-        else:
-            behind = self._late_s > self._shed_after_s
-        self._shedding = behind and envelope.live
-
+        was_shedding, self._live = self._shedding, envelope.live
+        self._shedding = envelope.live and (envelope.shed or (was_shedding and not self.outlet.has_room(self._dbs)))
         buffers = pack(body)
-        self._post(self._mti, envelope.but(shed=True) if self._shedding else envelope, buffers)
+        self._post(self._mti, envelope.but(shed=self._shedding), buffers)
         if self._shedding:
             return
         if envelope.opens:
@@ -75,6 +69,32 @@ class Fork(Route):
         elif was_shedding:
             self._after_shedding = {"start": envelope.first, "cause": "shed", "lost_at": "dbs"}
         self._post(self._dbs, envelope.but(opens=envelope.opens or was_shedding, **self._after_shedding), buffers)
+
+
+class Overload:
+    """A stream is overloaded from when it is late and not catching up, until its delay has halved.
+
+    A replay is late too, but catches up, and so keeps its images.
+    """
+
+    def __init__(self, limit_s: float) -> None:
+        self._limit_s = limit_s
+        self._overloaded = False
+        self._mark: tuple[float, float] | None = None  # a time, and the delay then
+
+    def judge(self, now: float, delay_s: float) -> bool:
+        if delay_s < self._limit_s / 2:
+            self._overloaded = False
+        if delay_s <= self._limit_s:
+            self._mark = None
+        elif self._mark is None or delay_s < self._mark[1] - _LEAST_GAIN_S:
+            self._mark = now, delay_s
+        elif now - self._mark[0] >= _TRIAL_S:
+            self._overloaded = True
+        return self._overloaded
+
+    def start_over(self) -> None:
+        self._mark = None
 
 
 @dataclass
@@ -91,8 +111,9 @@ class _Turn:
 class Dealer(Route):
     """From `compress` to the lanes, in turns that overlap by a reach on either side of each boundary."""
 
-    def __init__(self, outlet: Outlet, segment_reaches: float) -> None:
+    def __init__(self, outlet: Outlet, segment_reaches: float, shed_after_s: float) -> None:
         super().__init__(outlet)
+        self._overload = Overload(shed_after_s)  # judged here, since a lane's own queue is long by design
         self._segment_reaches = segment_reaches
         self._news = News(epoch="", lanes=[])
         self._turns: list[_Turn] = []
@@ -100,6 +121,7 @@ class Dealer(Route):
 
     def hear(self, news: News) -> None:
         if news.epoch != self._news.epoch:
+            self._overload.start_over()
             self._turns = []
         self._news = news
 
@@ -120,10 +142,11 @@ class Dealer(Route):
             self.outlet.widen(min(int(turn_bytes), _MOST_TURN_BYTES))
 
         buffers = pack(body)
+        shed = envelope.live and self._overload.judge(time.monotonic(), time.time() - envelope.born)
         for turn in list(self._turns):
             closes = envelope.closes or envelope.stop >= turn.own_stop + reach
             own = {"own_start": turn.own_start, "own_stop": min(turn.own_stop, envelope.own_stop)}
-            dealt = envelope.but(start=turn.start, opens=not turn.begun, closes=closes, **own)
+            dealt = envelope.but(start=turn.start, opens=not turn.begun, closes=closes, shed=shed, **own)
             self._post(self.outlet.links[turn.lane], dealt, buffers)
             turn.begun = True
             if closes:

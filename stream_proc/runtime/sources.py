@@ -10,7 +10,7 @@ from stream_proc.runtime.status import Announcement, News
 from stream_proc.runtime.wire import PulsesDecoder, PulsesMessage, Refusal
 
 _SILENCE_S = 2.0  # after which a front end has lost its place to any other
-_SETTLE_S = 5.0  # the longest wait for a stream's last results to reach the sink
+_SETTLE_S = 120.0  # the longest wait for a stream's last results to reach the sink
 _FORGET_S = 30.0
 _REMEMBERED_STREAMS = 64
 
@@ -200,10 +200,10 @@ class Ingress(Source):
 
     def _settled(self) -> bool:
         """Whether everything sent of this stream has come out at the sink, or has had its time."""
-        if self._feed is None or not self._acknowledged() or self._news.done or self._news.objection:
+        if self._feed is None or not self._running or self._news.done or self._news.objection:
             return True
         self._settle_by = self._settle_by or time.monotonic() + _SETTLE_S
-        arrived = not self._feed.ended and max(self._news.owed, self._feed.announcement.start) >= self._feed.sent_until
+        arrived = not self._feed.ended and self._news.owed >= self._feed.sent_until
         return arrived or time.monotonic() > self._settle_by
 
     def _tell_sender(self) -> None:

@@ -139,7 +139,7 @@ def _route(name: str, lane: int, settings: Settings, sockets: Sockets) -> Route:
     match name:
         case "compress":
             lanes = [lane_address(network.walk, each) for each in range(settings.replicas.count)]
-            return Dealer(outlet(lanes, pooled=True), settings.replicas.segment_reaches)
+            return Dealer(outlet(lanes, pooled=True), settings.replicas.segment_reaches, settings.faults.shed_after_s)
         case "walk":
             branches = [lane_address(network.mti, lane), lane_address(network.dbs, lane)]
             return Fork(outlet(branches, pooled=True), settings.faults.shed_after_s)

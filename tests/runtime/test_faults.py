@@ -2,6 +2,7 @@
 
 import resource
 import sys
+import time
 
 import pytest
 import zmq
@@ -13,6 +14,7 @@ from tests.runtime.support import (
     Cable,
     bare_message,
     logged,
+    maps_of,
     plain_socket,
     wait_for,
     without_stream,
@@ -72,9 +74,11 @@ def test_past_the_backlog_the_gap_is_counted(service, flight):
         sender.send(flight.pulses.between(0, 2000))
         service.wait_for_pulses(stream, 2000)
         cable.cut()
-        for pulses in flight.batches(2000):
+        for pulses in flight.batches(2000, 6500):
             sender.send(pulses)
         cable.mend()
+        service.wait_for_pulses(stream, 6500)
+        sender.send(flight.pulses.between(6500, len(flight)))
         sender.close(PATIENCE_S)
     assert_only_the_gap_is_missing(service, flight, service.wait_for_end(stream), "overload")
 
@@ -94,7 +98,7 @@ def test_with_no_backlog_a_kill_leaves_a_counted_gap(service, flight, victim):
         assert_only_the_gap_is_missing(service, flight, service.wait_for_end(stream), "restart")
 
 
-def test_images_are_shed_before_detections(service, flight):
+def test_detection_goes_on_while_imaging_is_stuck(service, flight):
     stream, dbs = len(service.streams()), service.stage("dbs")
     with Sender(flight.radar, service.pulses) as sender:
         dbs.suspend()
@@ -128,3 +132,22 @@ def test_a_full_disk_raises_an_alert_and_the_stream_goes_on(service, flight):
         heard = [without_stream(message) for topic, message in until_end_of(stream) if topic == "detection"]
     assert heard == logged(service.folder / "detections.jsonl", stream) == flight.detections
     assert not service.metric("disk_error")
+
+
+def test_a_stream_that_stays_late_loses_images_and_no_detections(service, flight):
+    stream, batches, started = len(service.streams()), flight.batches(), time.monotonic()
+    shed = service.metric("pulses_lost_total", cause="shed")
+    with plain_socket(zmq.DEALER, service.pulses) as sender:
+        for pulses in batches:
+            late = service.metric("pulses_lost_total", cause="shed") == shed if pulses.first_pulse < 7000 else False
+            if late:  # at half speed, as an overloaded service would take it
+                wait_for(
+                    lambda pulses=pulses: time.monotonic() - started > 2 * pulses.first_pulse / flight.radar.prf_hz
+                )
+            sender.send_multipart(
+                bare_message(flight.radar, pulses, "late", age_s=60.0 * late, end=pulses is batches[-1])
+            )
+        record = service.wait_for_end(stream)
+    assert logged(service.folder / "detections.jsonl", stream) == flight.detections
+    assert record["losses"] == {"dbs": {"shed": record["pulses_not_imaged"]}}
+    assert max(maps_of(service.folder, stream)) == max(maps_of(flight.folder))  # imaging came back

@@ -14,6 +14,7 @@ from stream_proc.radar.pulses import Navigation, Pulses
 from stream_proc.runtime.backlog import Backlog, Held
 from stream_proc.runtime.envelope import Envelope, pack, unpack
 from stream_proc.runtime.feed import Feed
+from stream_proc.runtime.routes import Overload
 from stream_proc.runtime.runner import Runner
 from stream_proc.runtime.status import News
 from stream_proc.runtime.wire import PulsesDecoder, Refusal, unpack_header
@@ -187,3 +188,12 @@ def test_a_backlog_gives_up_sent_pulses_first_and_then_skips_to_the_present():
     for held in (batches[5], batches[8]):
         backlog.add(held, longest_wait_s=2)
     assert (backlog.dropped_before, backlog.take()) == (60, batches[8])
+
+
+def test_a_stream_is_overloaded_only_while_it_is_late_and_not_catching_up():
+    def judged(delays_s):
+        overload = Overload(limit_s=5)
+        return [overload.judge(now, delay_s) for now, delay_s in enumerate(delays_s)]
+
+    assert not any(judged([9, 8, 7, 6, 5, 4]))
+    assert judged([4, 6, 7, 4, 2, 4]) == [False, False, True, True, False, False]

@@ -1,0 +1,70 @@
+"""A live service on free ports, for the benchmarks that watch one from outside."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import psutil
+
+STREAM_PROC = [sys.executable, "-m", "stream_proc"]
+SIM_RADAR = [sys.executable, "-m", "sim_radar"]
+
+
+class Rig:
+    """`stream-proc run` for the length of a `with` block. Commands given `environment` find it."""
+
+    def __init__(self, folder: Path) -> None:
+        with ExitStack() as held:
+            ports = [held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(3)]
+        self.pulses, self.results = (f"tcp://127.0.0.1:{port}" for port in ports[:2])
+        self.folder, self._url = folder, f"http://127.0.0.1:{ports[2]}"
+        self.environment = os.environ | {
+            "STREAM_PROC_NETWORK__PULSES": self.pulses,
+            "STREAM_PROC_NETWORK__RESULTS": self.results,
+            "STREAM_PROC_NETWORK__HTTP_PORT": str(ports[2]),
+            "STREAM_PROC_LOG__LEVEL": "error",
+        }
+
+    def __enter__(self) -> "Rig":
+        started = time.monotonic()
+        self._service = psutil.Popen([*STREAM_PROC, "run", "--out", self.folder], env=self.environment)
+        while self.get("/readyz") is None:
+            if self._service.poll() is not None:
+                sys.exit("the service did not start")
+            time.sleep(0.05)
+        self.ready_s = time.monotonic() - started
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._service.terminate()
+        self._service.wait()
+
+    @property
+    def processes(self) -> list[psutil.Process]:
+        return [self._service, *self._service.children()]
+
+    def stage(self, name: str) -> psutil.Process | None:
+        for child in self._service.children():
+            with suppress(psutil.Error):
+                if child.cmdline()[-2:] == ["stage", name]:
+                    return child
+        return None
+
+    def get(self, path: str) -> str | None:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with suppress(OSError), direct.open(self._url + path, timeout=2) as answer:
+            return answer.read().decode()
+        return None
+
+    def summary(self) -> dict:
+        return json.loads((self.folder / "summary.json").read_text())
+
+    def start(self, *arguments: object) -> subprocess.Popen:
+        """A `sim-radar` command that sends to this service."""
+        return subprocess.Popen([*SIM_RADAR, *map(str, arguments)], env=self.environment, stdout=subprocess.DEVNULL)

@@ -1,0 +1,79 @@
+"""A long stream at real time: memory, latency and loss, and the cost of standing idle.
+
+    python benchmarks/soak.py [--minutes 20] [--scenario airport]
+
+Memory is the proportional set size of the service's seven processes. Latency is the sink's own histogram, so it is
+known only to within a bucket. The simulator runs beside the service and is not counted.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from prometheus_client.parser import text_string_to_metric_families
+from rig import Rig
+
+IDLE_S = 5.0
+SAMPLES = 40
+LATENCY_BOUNDS_S = {"crossing": 0.75, "last_pulse": 0.1}
+
+
+def cpu_s(rig: Rig) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in rig.processes)
+
+
+def memory_mb(rig: Rig) -> float:
+    return sum(process.memory_full_info().pss for process in rig.processes) / 1e6
+
+
+def metric(page: str, name: str, **labels: str) -> float:
+    samples = (sample for family in text_string_to_metric_families(page) for sample in family.samples)
+    return sum(s.value for s in samples if s.name == f"stream_proc_{name}" and labels.items() <= s.labels.items())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--minutes", type=float, default=20)
+    parser.add_argument("--scenario", default="airport")
+    options = parser.parse_args()
+    duration_s = 60 * options.minutes
+
+    with tempfile.TemporaryDirectory() as scratch, Rig(Path(scratch)) as rig:
+        before_s = cpu_s(rig)
+        time.sleep(IDLE_S)
+        print(f"ready in {rig.ready_s:.1f} s; idle at {(cpu_s(rig) - before_s) / IDLE_S:.1%} of a core")
+
+        with rig.start("serve", options.scenario, "--duration", duration_s) as simulator:
+            while not rig.summary()["pulses_in"] and simulator.poll() is None:
+                time.sleep(0.1)
+            started, before_s, history = time.monotonic(), cpu_s(rig), []
+            while simulator.poll() is None:
+                history.append(((time.monotonic() - started) / 60, memory_mb(rig)))
+                print(
+                    f"{history[-1][0]:6.1f} min {history[-1][1]:6.0f} MB {rig.summary()['pulses_lost']:8} pulses lost"
+                )
+                time.sleep(duration_s / SAMPLES)
+            cores = (cpu_s(rig) - before_s) / duration_s
+        time.sleep(2)  # for the stages' last reports
+        page, summary = rig.get("/metrics") or "", rig.summary()
+
+    minutes, memory = np.array(history[len(history) // 2 :]).T
+    growth = np.polyfit(minutes, memory, 1)[0]
+    print(f"memory: at most {max(mb for _, mb in history):.0f} MB, and {growth:+.2f} MB a minute in the second half")
+    print(f"load: {cores:.2f} cores; the stream took {history[-1][0]:.1f} of {options.minutes:g} minutes")
+    for since, bound_s in LATENCY_BOUNDS_S.items():
+        count = max(metric(page, "detection_latency_seconds_count", since=since), 1)
+        mean_s = metric(page, "detection_latency_seconds_sum", since=since) / count
+        within = metric(page, "detection_latency_seconds_bucket", since=since, le=str(bound_s)) / count
+        print(f"latency since {since.replace('_', ' ')}: mean {mean_s:.3f} s, {within:.2%} within {bound_s} s")
+    lost, restarts = metric(page, "pulses_lost_total"), metric(page, "restarts_total")
+    print(f"{summary['pulses_in']} pulses, {summary['detections']} detections; {lost:.0f} lost or not imaged")
+    print(f"{restarts:.0f} restarts")
+    sys.exit(bool(simulator.returncode or lost or restarts))
+
+
+if __name__ == "__main__":
+    main()
