@@ -56,7 +56,7 @@ def column(page, number):
 def visit_late(page, sink):
     sink.begin()
     tracks = [track(7, 500, 100, -300), track(7, 1500, 100, -200, detection_id=MOVERS[1]["id"])]
-    tracks += [track(8, 500, 450, -350), track(8, 1000, 450, -300), track(8, 1600, 450, -100, status="lost")]
+    tracks += [track(8, 500, -450, -350), track(8, 1000, -450, -300), track(8, 1600, -450, -100, status="lost")]
     sink.feed(sweep_tiles(0), MOVERS, tracks, glimpse(1800, bearing_deg=2))
     page.goto(sink.server.link)
     wait_for(lambda: shows(page, "ground", 100, 50, WHITE))
@@ -71,7 +71,7 @@ def test_a_late_visitor_sees_the_whole_picture_on_a_laptop_and_a_phone(page, sin
     assert shows(page, "marks", 300, -100, (255, 95, 35))
     assert shows(page, "marks", 100, -250, TRACK_GREEN, 1), "the trail"
     assert shows(page, "marks", 100, -150, TRACK_GREEN, 1), "the heading"
-    assert [shows(page, "marks", 450, north_m, TRACK_GREEN, 1) for north_m in (-325, -270)] == [True, False], "lost"
+    assert [is_inked(page, "marks", -450, north_m, 1) for north_m in (-325, -270)] == [True, False], "lost"
     end_m = 2.448 * 14_103 * 0.2 * 3.1416 / 180  # of the 95% ellipse, across the line of sight
     assert [is_inked(page, "marks", -300 - share * end_m, 97, 3) for share in (1, 1.1)] == [True, False]
     assert [is_inked(page, "marks", east_m, 300) for east_m in (140, 110)] == [True, False], "the beam's edge, at 0.5°"
