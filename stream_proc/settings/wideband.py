@@ -20,7 +20,7 @@ class WidebandSettings(Section):
     range_m: Annotated[float, Field(ge=1, le=1e7)] | Literal["auto"] = Field(
         "auto", description="Slant range of the middle of the strip searched. `auto` is the middle of the swath."
     )
-    depth_m: float = Field(200.0, ge=1, le=1e6, description="Extent of that strip in slant range.")
+    depth_m: float = Field(100.0, ge=1, le=1e6, description="Extent of that strip in slant range.")
     false_reports: float = Field(
         1e-3, ge=1e-9, le=1, description="Most false reports that noise may give in one integration time."
     )

@@ -75,9 +75,10 @@ def test_a_restart_with_other_batches_gives_the_same_reports(run):
     assert [each for each in again if each["pulse"] > settled] == detections[-1:]
 
 
-def test_the_sidelobes_of_a_very_bright_building_are_not_a_mover():
+def test_the_sidelobes_of_very_bright_targets_that_cancel_are_not_movers():
     building = {"time_s": 6.0, "snr_db": 75}
-    scenario = changed(PAPER, duration_s=12, antenna={"pattern": "uniform"}, targets=[building])
+    lorry = {"time_s": 6.0, "range_m": 40_600, "across_mps": -15, "snr_db": 70}
+    scenario = changed(PAPER, duration_s=12, antenna={"pattern": "uniform"}, targets=[building, lorry])
     assert detect(*record(scenario)[:2], mti=METHOD)[0] == []
 
 

@@ -1,5 +1,7 @@
 """The `wideband` detector in the pipeline."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -86,6 +88,15 @@ def test_a_microwave_mover_beyond_the_fold_of_the_prf():
     header, pulses, crossings = record(changed(MICROWAVE, duration_s=1.9, radar=radar, targets=[mover]))
     assert header.fold_mps < 7
     check(detect(header, pulses, mti=METHOD, wideband={"max_speed_mps": 8, "depth_m": 5, "loss_db": 8})[0], crossings)
+
+
+def test_a_burst_of_interference_hides_nothing_and_a_dead_channel_gives_a_notice(run):
+    radar, pulses, crossings, _ = run
+    pulses = replace(pulses, samples=pulses.samples.copy()).between(0, 7 * 80)
+    pulses.samples[250] *= 1000
+    assert detect(radar, pulses, **SETTINGS)[0][0]["range_m"] == pytest.approx(crossings[0].range_m, abs=2)
+    pulses.samples[..., 1] = 0
+    assert "Channel 1" in detect(radar, pulses, **SETTINGS)[1].pop()
 
 
 def test_only_the_chosen_region_is_searched(run):

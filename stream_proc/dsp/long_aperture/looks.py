@@ -19,6 +19,7 @@ from stream_proc.radar.range_grid import fast_length
 STEPS = 16  # of the images in one dwell; averaging magnitudes over each tames the speckle
 _SHIFT = STEPS // 4  # from either look to the middle of the beam
 _LEAST_CONTRAST = 0.25  # fixed targets leave up to about half this, since the beam's true shape is unknown
+_SIDELOBE = 0.1  # of the main lobe's magnitude; an untapered antenna's, both ways, are half this
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +107,13 @@ def trajectories(looks: Looks, start_s: float, stop_s: float, most_mps: float) -
         score = summed(excess, walk)
         best_walk[score > best], best = walk, np.maximum(score, best)
 
+    # An antenna sidelobe shows in one look only. Its source is far brighter, at that range, a little before or after.
+    brightest = ndimage.maximum_filter1d(ndimage.uniform_filter1d(level, STEPS, axis=0).max(0), 5) * STEPS
     found = []
     for step, cell in np.argwhere(lit & (best > 0) & (best == ndimage.maximum_filter(best, (STEPS, 7)))).tolist():
+        shifts = np.rint((along + 0.5) * best_walk[step, cell] / STEPS).astype(int)
+        if level[first + step + along, (cell + shifts) % level.shape[1]].sum() < _SIDELOBE * brightest[cell]:
+            continue
         time_s = (first + step) * looks.step_s
         walked_m = looks.ground_mps * (time_s - len(level) * looks.step_s / 2)
         range_m = looks.near_m + cell * looks.range_step_m + walked_m

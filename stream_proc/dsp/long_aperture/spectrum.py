@@ -8,7 +8,8 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numpy.typing import NDArray
+from scipy import fft, ndimage
 
 from stream_proc.arrays import Floats, Integers, Samples
 from stream_proc.dsp.adaptive import Matrices
@@ -24,6 +25,12 @@ _TILES = 16  # across the bandwidth, and across the Doppler band of one integrat
 _PULSES_AT_ONCE = 64
 _CAUTION = 30.0
 _LOADING = 1e-6  # of the mean power, so that a spectrum without noise can be inverted
+
+
+def _calm(echoes: Samples) -> NDArray[np.bool_]:
+    """The pulses without a burst of interference, which would spread over the whole spectrum."""
+    size = np.abs(echoes[:, 0]).mean(1)
+    return size <= 4 * ndimage.median_filter(size, 9, mode="mirror")
 
 
 class StripSpectrum:
@@ -78,11 +85,12 @@ class StripSpectrum:
         self._lead_s = np.array(radar.channel_offsets_m) * (leg.right @ leg.velocity_mps) / leg.speed_mps**2
         sight_m = leg.sight_m(self.duration_s / 2, self.middle_m)
         self.beam_angle = math.radians(radar.beamwidth_deg) * leg.ground_range_m(sight_m) / self.middle_m
+        calm = _calm(echoes)
         self.spectrum: Samples = np.zeros((radar.channels, rows, bins), np.complex64)
         for channel, (offset_m, lead_s) in enumerate(zip(radar.channel_offsets_m, self._lead_s, strict=True)):
             centre_m = navigation.position_m + offset_m * direction(navigation.bearing_deg + 90)
             nearer_m = (centre_m - leg.position_m(time_s + lead_s)) @ sight_m / length(sight_m)
-            shift_m, fade = first_cell_m - self.near_m + nearer_m, self._fade(time_s + lead_s)
+            shift_m, fade = first_cell_m - self.near_m + nearer_m, calm * self._fade(time_s + lead_s)
             lines = self.spectrum[channel, skipped : skipped + held]
             for start in range(0, held, _PULSES_AT_ONCE):
                 some = slice(start, start + _PULSES_AT_ONCE)

@@ -119,7 +119,10 @@ class LongAperture(Detector):
         return Candidates(pulse, crossings=[crossing for crossing in crossings if self._believes(crossing)])
 
     def _movers(self, strip: StripSpectrum, near_m: float, far_m: float) -> list[Fit]:
-        if not strip.spectrum.any():
+        heard = strip.spectrum.any(axis=(1, 2))
+        if not heard.all():
+            if heard.any():
+                self.notices.add(f"Channel {heard.argmin()} holds only zeros; nothing is reported while it does.")
             return []
         peaks, fits = [np.empty(0, PEAK)], []
         for found in self._peaks(strip, near_m, far_m):

@@ -84,7 +84,7 @@ class Wideband(LongAperture):
     def _peaks(self, strip: StripSpectrum, near_m: float, far_m: float) -> Iterator[np.ndarray]:
         leg, middle_s, middle_m = strip.leg, strip.duration_s / 2, (near_m + far_m) / 2
         sight_m, ground_mps = leg.sight_m(middle_s, far_m), leg.ground_rate_mps(middle_s, middle_m)
-        radial_share = leg.ground_range_m(sight_m) / length(sight_m)
+        radial_share = leg.ground_range_m(sight_m) / float(length(sight_m))
         step_mps = self.steps.bearing * leg.speed_mps
         # Bearings lie on either side of the ground's own, and only speeds within the limit's circle are tried.
         for slowest in np.arange(0, self._most_mps * radial_share, step_mps).tolist():
