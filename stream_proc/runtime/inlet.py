@@ -63,6 +63,7 @@ class Inlet:
         self.queued_bytes = 0
         self.refusals = Counter(dict.fromkeys(REFUSALS, 0))
         self._shared_memory, self._queue_bytes = shared_memory, queue_bytes
+        self._ready = False
         self._peers: dict[str, Peer] = {}
         self._complained: dict[str, float] = {}
 
@@ -100,6 +101,13 @@ class Inlet:
         if news != peer.news and not peer.gone:
             peer.news = news
             self._acknowledge(peer)
+
+    def set_ready(self, ready: bool) -> None:
+        """Tell every peer whether what lies beyond this inlet works."""
+        if ready != self._ready:
+            self._ready = ready
+            for peer in self._peers.values():
+                self._acknowledge(peer)
 
     def reset(self, peer: Peer) -> None:
         """End a link. Its sender opens another."""
@@ -177,7 +185,7 @@ class Inlet:
 
     def _acknowledge(self, peer: Peer) -> None:
         peer.unacknowledged = peer.unacknowledged_bytes = 0
-        reply = {"link": peer.token, "sequence": peer.finished, "news": peer.news}
+        reply = {"link": peer.token, "sequence": peer.finished, "ready": self._ready, "news": peer.news}
         self._reply(peer.route, b"ack", {**reply, "offered": peer.offered, "attached": peer.segment is not None})
 
     def _reply(self, route: bytes, kind: bytes, header: dict[str, Any]) -> None:

@@ -40,7 +40,7 @@ class Link:
 
     def start_over(self) -> None:
         self.token = secrets.token_hex(8)
-        self.open = False
+        self.open = self.ready = False
         self.news: dict[str, Any] | None = None  # the latest word from the peer
         self.sequence = 0
         self.in_flight: deque[tuple[int, int, Sequence[Buffer]]] = deque()  # holding buffers keeps their places taken
@@ -169,7 +169,7 @@ class Outlet:
     def _acknowledged(self, link: Link, reply: dict[str, Any]) -> None:
         while link.in_flight and link.in_flight[0][0] <= reply["sequence"]:
             link.in_flight_bytes -= link.in_flight.popleft()[1]
-        link.news = reply.get("news", link.news)
+        link.ready, link.news = reply.get("ready") is True, reply.get("news")
         if self._pool and self._pool.name and reply.get("offered") == self._pool.name:
             link.answered, link.attached = self._pool.name, reply.get("attached") is True
         if not link.open:

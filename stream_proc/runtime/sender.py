@@ -62,7 +62,7 @@ class Sender:
         self._next_pulse = 0
         self._ending = self._done = self._aborted = self._closed = False
         self._failure: str | None = None
-        self._connected = False
+        self._ready = False
         self._progressed = time.monotonic()
 
         self._news: dict[str, Any] | None = None  # this and the next three belong to the thread
@@ -86,9 +86,9 @@ class Sender:
         self.abort() if failure else self.close()
 
     def wait_until_ready(self, timeout_s: float | None = None) -> bool:
-        """Wait until the service can be reached; False if it cannot be in time."""
+        """Wait until all the stages are there to take a stream; False if they are not in time."""
         with self._changed:
-            return self._changed.wait_for(lambda: self._connected, timeout_s)
+            return self._changed.wait_for(lambda: self._ready, timeout_s)
 
     def send(self, pulses: Pulses) -> None:
         """Pulses must come in order; a jump is a gap. Samples are copied, unless their array is read-only."""
@@ -179,10 +179,10 @@ class Sender:
 
     def _take_news(self) -> None:
         link = self._outlet.links[0]
-        if link.open == self._connected and link.news == self._news:
+        if link.ready == self._ready and link.news == self._news:
             return
         with self._changed:
-            self._connected, self._news = link.open, link.news
+            self._ready, self._news = link.ready, link.news
             if news := link.news:
                 self._progressed, self._done = time.monotonic(), bool(news.get("done"))
                 self._failure = self._failure or news.get("refused")

@@ -109,6 +109,7 @@ class Ingress(Source):
                 self.inlet.reset(self._sender)
         self._news = news
         self._tell_sender()
+        self.inlet.set_ready(bool(news.lanes))
         self.inlet.forget_silent(_FORGET_S)
 
     def drain(self) -> None:

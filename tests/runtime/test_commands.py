@@ -127,6 +127,7 @@ def test_encrypted_replicas_equal_one_lane_even_when_one_dies(flight, tmp_path):
         with (
             Sender(flight.radar, endpoints.pulses, keys=stranger) as unlisted,
             Sender(flight.radar, endpoints.pulses) as keyless,
+            Sender(flight.radar, endpoints.pulses, **client) as listed,
             Subscriber(endpoints.results, ["detection", "status"], keys=stranger) as unlisted_ear,
             Subscriber(endpoints.results, ["detection", "status"]) as keyless_ear,
             endpoints.subscription("detection", **client) as until_end_of,
@@ -135,6 +136,7 @@ def test_encrypted_replicas_equal_one_lane_even_when_one_dies(flight, tmp_path):
             endpoints.assert_undisturbed(flight, endpoints.send(flight, address=cable.address, **client))
             assert sum(topic == "detection" for topic, _ in until_end_of(0)) == len(flight.detections)
             assert len(cable.carried) > flight.pulses.samples.nbytes and b"carrier_hz" not in cable.carried
+            assert listed.wait_until_ready(PATIENCE_S)
             assert not (unlisted.wait_until_ready(0) or keyless.wait_until_ready(0))
             assert unlisted_ear.receive(0) is keyless_ear.receive(0) is None
         wait_for(lambda: all(endpoints.metric("pulses_total", stage="mti", lane=n) > 0 for n in "01"), "both lanes")
