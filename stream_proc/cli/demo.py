@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
@@ -40,9 +40,13 @@ def demo(
     from sim_radar.scenario import load_scenario
     from stream_proc.runtime.logs import start_logging
     from stream_proc.runtime.supervisor import Supervisor
+    from stream_proc.settings.processing import Method
 
     load_scenario(scenario)  # a mistake in it should not have to wait for the stages
     settings = settings_from(config, overrides, out)
+    if scenario in get_args(Method) and "method" not in settings.mti.model_fields_set:
+        overrides = [f"mti.method={scenario}", *(overrides or [])]  # a method's own scenario is there to show it
+        settings = settings_from(config, overrides, out)
     if "folder" not in settings.output.model_fields_set:
         settings = settings_from(config, overrides, _scratch_folder())
     if "budget_mb" not in settings.image.model_fields_set:
