@@ -17,7 +17,7 @@ from stream_proc.runtime.launch import Launch
 from stream_proc.runtime.lifeline import Lifeline
 from stream_proc.runtime.monitor import Readings, Snapshot
 from stream_proc.runtime.sockets import Sockets, milliseconds_until
-from stream_proc.runtime.sources import Source
+from stream_proc.runtime.source import Source
 from stream_proc.runtime.status import STATUS_EVERY_S, Histogram, Meter, News, Status
 from stream_proc.runtime.wire import Refusal
 from stream_proc.stages.sink import Sink

@@ -43,31 +43,27 @@ class Feed:
         self._first_sweep: int | None = None
         self._pieces: deque[_Piece] = deque()
         self._wanted = 0  # the next pulse to accept
+        self._news = News(epoch="", lanes=[])  # as of the last restart
         self._own_start = 0
         self._cause: str | None = None
         self._last: Envelope | None = None  # of the run that is open
 
-    def restart(self, news: News, replay_from: int | None) -> int:
-        """Abandon the open run, and say from which pulse the next is wanted.
-
-        `replay_from` is the oldest pulse that the sender still has, or None if it keeps no backlog.
-        """
-        self._last, self._own_start, self._cause, self.sent_until = None, news.owed, None, BEGINNING
+    def restart(self, news: News, replayed: bool) -> int:
+        """Abandon the open run, and say from which pulse the next is wanted. A bare sender's cannot be `replayed`."""
+        self._news, self._last, self._own_start = news, None, news.owed
+        self._cause, self.sent_until = None, BEGINNING
         if self._first_sweep is None:  # this process may be a restart, whose odometer counts from nothing
             self._first_sweep = news.sweep + 1 if self._radar.scanning else 0
-        if replay_from is None:
-            if news.sweep >= 0:  # the sink has seen some of this stream already
-                self._cause = "restart"
-            if news.reported < END:
-                self._wanted = max(self._wanted, news.reported)
-            if self.ended and not news.done and not self._pieces:
-                self._pieces.append(_Piece(self._wanted, self._wanted, None, self._blank.born, "restart"))
-        else:
+        if replayed:
             self._pieces.clear()
-            self.ended, self._wanted = False, max(news.resume, replay_from)
-            if replay_from > max(news.resume, news.reported - (news.reach or 0)):
-                # Too little is left to rebuild the detector's windows. Make that a gap, so that it is counted.
-                self._wanted, self._cause = max(replay_from, news.reported + 1), "overload"
+            self.ended, self._wanted = False, news.resume
+            return self._wanted
+        if news.sweep >= 0:  # the sink has seen some of this stream already
+            self._cause = "restart"
+        if news.reported < END:
+            self._wanted = max(self._wanted, news.reported)
+        if self.ended and not news.done and not self._pieces:
+            self._pieces.append(_Piece(self._wanted, self._wanted, None, self._blank.born, "restart"))
         return self._wanted
 
     def add(self, message: PulsesMessage, born: float) -> None:
@@ -77,7 +73,7 @@ class Feed:
         if header.first_pulse - max(self._wanted, self.announcement.start) > _LONGEST_JUMP_S * self._radar.prf_hz:
             raise Refusal("malformed", f"first_pulse {header.first_pulse} is over a day ahead; start a new stream")
         if header.dropped_before > self._wanted:
-            self._cause = "overload"
+            self._note_overflow(header.dropped_before)
         stop = header.first_pulse + (len(pulses) if pulses else 0)
         if pulses and stop > self._wanted:
             pulses = pulses.between(self._wanted, stop)
@@ -118,6 +114,12 @@ class Feed:
             return None
         self._own_start = max(self._own_start, last.stop)
         return last.but(first=last.stop, own_stop=last.stop, opens=False, closes=True), None
+
+    def _note_overflow(self, dropped_before: int) -> None:
+        """If too little is left of a replay to rebuild the detector's windows, make that a gap, to be counted."""
+        self._cause, self._wanted, reported = "overload", dropped_before, self._news.reported
+        if reported - (self._news.reach or 0) < dropped_before <= reported < END:
+            self._wanted = reported + 1
 
     def _completed(self, pulses: Pulses) -> Pulses:
         if has_sums(pulses.navigation):

@@ -8,13 +8,14 @@ from importlib import import_module
 import zmq
 
 from stream_proc.runtime.envelope import INNER_FRAME_BYTES
+from stream_proc.runtime.ingress import Ingress
 from stream_proc.runtime.inlet import Inlet
 from stream_proc.runtime.lifeline import Lifeline
 from stream_proc.runtime.outlet import Outlet
 from stream_proc.runtime.routes import Dealer, Fork, Route
 from stream_proc.runtime.runner import Runner
 from stream_proc.runtime.sockets import Sockets, lane_address, milliseconds_until
-from stream_proc.runtime.sources import Ingress, Source
+from stream_proc.runtime.source import Source
 from stream_proc.runtime.status import STATUS_EVERY_S, Meter, News, Status
 from stream_proc.runtime.wire import MAX_FRAME_BYTES
 from stream_proc.settings import Settings

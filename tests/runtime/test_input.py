@@ -49,7 +49,7 @@ def decode(frames):
 
 def feed_for(message):
     feed = Feed(message)
-    feed.restart(News(epoch="", lanes=[0]), None)
+    feed.restart(News(epoch="", lanes=[0]), replayed=False)
     return feed
 
 
@@ -122,6 +122,15 @@ def test_in_any_order_each_pulse_is_processed_once_or_counted_lost(spans):
         seen += pulses.samples[:, 0, 0].real.tolist() if pulses else []
         lost += sum(step.lost for step in merge.add(Tiles(envelope.stop - 3), envelope.share))
     assert seen == sorted(set(seen)) and len(seen) + lost == 80 - spans[0][0]
+
+
+@pytest.mark.parametrize(("oldest", "start"), [(0, 20), (25, 25), (35, 41), (50, 50)])
+def test_a_replay_too_short_for_exact_results_starts_past_the_watermark(oldest, start):
+    message = decode(bare_message(RADAR, some_pulses(oldest, 60), dropped_before=oldest))
+    feed = Feed(message)
+    feed.restart(News(epoch="", lanes=[0], reach=10, reported=40, owed=30, resume=20), replayed=True)
+    feed.add(message, 0.0)
+    assert feed.take()[0].start == start
 
 
 def test_batches_between_stages_come_back_as_they_went():

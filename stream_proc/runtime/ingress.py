@@ -1,72 +1,17 @@
-"""Where a stage's batches come from: the stage before it or, for `compress`, a front end."""
+"""The service's front door: whose pulses `compress` takes, and when a sender must replay them."""
 
 import time
-from typing import Any
 
-from stream_proc.runtime.envelope import Envelope, unpack
 from stream_proc.runtime.feed import Batch, Feed
 from stream_proc.runtime.inlet import Delivery, Inlet, Peer
-from stream_proc.runtime.status import Announcement, News
+from stream_proc.runtime.source import Source
+from stream_proc.runtime.status import News
 from stream_proc.runtime.wire import PulsesDecoder, PulsesMessage, Refusal
 
 _SILENCE_S = 2.0  # after which a front end has lost its place to any other
 _SETTLE_S = 120.0  # the longest wait for a stream's last results to reach the sink
 _FORGET_S = 30.0
 _REMEMBERED_STREAMS = 64
-
-
-class Source:
-    """Batches from other stages. A run counts only on the link that opened it: any other has missed a part."""
-
-    def __init__(self, inlet: Inlet) -> None:
-        self.inlet = inlet
-        self.announcement: Announcement | None = None
-        self.counts: dict[str, int] = {}
-        self._following: dict[str, Peer] = {}
-        self._lent = False
-
-    @property
-    def drained(self) -> bool:
-        return False
-
-    @property
-    def pending(self) -> bool:
-        return bool(self.inlet.queue)
-
-    def hear(self, news: News) -> None:
-        pass
-
-    def drain(self) -> None:
-        pass
-
-    def take(self) -> tuple[Envelope, Any] | None:
-        """The next batch, which stays valid until `release`."""
-        while self.inlet.queue:
-            if batch := self.open(self.inlet.queue[0]):
-                self._lent = True
-                return batch
-            self.inlet.finish()
-        return None
-
-    def release(self) -> None:
-        if self._lent:
-            self._lent = False
-            self.inlet.finish()
-
-    def open(self, delivery: Delivery) -> tuple[Envelope, Any] | None:
-        peer = delivery.peer
-        try:
-            envelope, body = unpack(delivery.header if peer else {}, delivery.buffers)
-        except Refusal as refusal:
-            self.inlet.refuse(delivery.route, refusal)
-            if peer:
-                self._following.pop(peer.name, None)
-                self.inlet.reset(peer)
-            return None
-        assert peer
-        if envelope.opens:
-            self._following[peer.name] = peer
-        return (envelope, body) if self._following.get(peer.name) is peer else None
 
 
 class Ingress(Source):
@@ -92,6 +37,7 @@ class Ingress(Source):
         self._fed = False  # and whether the feed has it
         self._crowded_since: float | None = None
         self._draining = False
+        self._leaving = False  # the open run must close, so that the stream's last results come out
         self._bridged_before = 0
 
     @property
@@ -120,37 +66,36 @@ class Ingress(Source):
 
     def take(self) -> Batch | None:
         self._crowded_since = (self._crowded_since or time.time()) if self.inlet.crowded else None
+        self._leaving = self._draining
         while True:
             if self._feed and self._bare and not self._running and self._acknowledged():
-                self._feed.restart(self._news, None)
+                self._feed.restart(self._news, replayed=False)
                 self._running = True
-            if self._feed and self._running and (batch := self._feed.take()):
+            feed = self._feed if self._running else None
+            if feed and (batch := feed.take()):
                 return batch
-            if not self.inlet.queue:
-                return self._feed.interrupt() if self._draining and self._feed and self._running else None
-            delivery = self.inlet.queue[0]
+            if not (self.inlet.queue and self._advance(self.inlet.queue[0])):
+                return feed.interrupt() if feed and self._leaving else None
+
+    def _advance(self, delivery: Delivery) -> bool:
+        """Give the first message to the feed or, once the feed has done with it, let it go. False if it must wait."""
+        if not (self._fed or (delivery.peer and delivery.peer.gone)):
             try:
-                if not self._fed and not (delivery.peer and delivery.peer.gone):
-                    self._message = self._message or self._decoder.decode(
-                        delivery.kind, delivery.header, delivery.buffers
-                    )
-                    if self._must_replace(delivery, self._message) and self._feed:
-                        if self._running and (batch := self._feed.interrupt()):
-                            return batch
-                        if not self._settled():
-                            return None
-                    if not self._admit(delivery, self._message):
-                        return None
-                    self._fed = True
-                    continue
+                self._message = self._message or self._decoder.decode(delivery.kind, delivery.header, delivery.buffers)
+                if self._must_replace(self._message) and not self._settled():
+                    self._leaving = True
+                    return False
+                self._fed = self._admit(delivery, self._message)
+                return self._fed
             except Refusal as refusal:
                 self.inlet.refuse(delivery.route, refusal)
-                if delivery.peer and refusal.cause == "malformed":
+                if delivery.peer and refusal.cause in ("malformed", "oversized"):
                     self.inlet.tell(delivery.peer, {"refused": str(refusal)})
-            self._message, self._fed = None, False
-            self.inlet.finish()
+        self._message, self._fed = None, False
+        self.inlet.finish()
+        return True
 
-    def _must_replace(self, delivery: Delivery, message: PulsesMessage) -> bool:
+    def _must_replace(self, message: PulsesMessage) -> bool:
         """Whether the message starts another stream. The newest wins, but not over a linked sender at work."""
         if self._feed is None or message.key == self._feed.announcement.key:
             return False
@@ -169,11 +114,11 @@ class Ingress(Source):
         if not self._acknowledged():
             return False
         if delivery.peer and delivery.peer is not self._sender:
-            self._resume = self._feed.restart(self._news, message.header.dropped_before)
+            self._resume = self._feed.restart(self._news, replayed=True)
             self._sender, self._running = delivery.peer, True
             self._tell_sender()
         elif not self._running:
-            self._feed.restart(self._news, None)
+            self._feed.restart(self._news, replayed=False)
             self._running = True
         if self._news.objection or self._news.done:
             if self._bare:
