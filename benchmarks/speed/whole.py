@@ -1,0 +1,60 @@
+"""`stream-proc process` from outside: all its processes and all its outputs."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.rig import STREAM_PROC
+from benchmarks.speed.effort import Effort
+from benchmarks.speed.scenes import recorded
+from sim_radar.scenario import Scenario
+from sim_radar.score import Score, score
+from sim_radar.simulator import Simulator
+from stream_proc.formats.recording import Recording
+from stream_proc.output.folder import OutputFolder
+from stream_proc.output.journal import read_records
+
+LEAD_IN_S = 1.0
+
+
+@dataclass(frozen=True)
+class Whole:
+    """Costs are in seconds for each second of the stream."""
+
+    wall: float
+    cpu: float
+    score: Score
+
+
+def process(scenario: Scenario, method: str, effort: Effort) -> Whole:
+    """What the recording costs beyond its first second, which takes out the starting and stopping."""
+    full, lead_in = recorded(scenario), recorded(scenario.model_copy(update={"duration_s": LEAD_IN_S}))
+    runs = [(_run(lead_in, method), _run(full, method)) for _ in range(effort.repeats)]
+    lead_in_s, full_s = np.min([[spent_s for spent_s, _ in pair] for pair in runs], axis=0)
+    wall, cpu = (full_s - lead_in_s) / (scenario.duration_s - LEAD_IN_S)
+    if min(wall, cpu) <= 0:
+        print("the start-up varied by more than the recording costs: is the machine idle?", file=sys.stderr)
+        wall = cpu = np.nan
+    _, (_, detections) = runs[-1]
+    return Whole(wall, cpu, score(detections, Simulator(scenario).truth()))
+
+
+def _run(recording: Recording, method: str) -> tuple[np.ndarray, list[dict]]:
+    """The wall and CPU seconds, and the detections."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [*STREAM_PROC, "process", recording.path, "--out", out, "--set", f"mti.method={method}"]
+        before_s = _clocks_s()
+        subprocess.run([*command, "--set", "log.level=error"], check=True, stdout=subprocess.DEVNULL)
+        spent_s = _clocks_s() - before_s
+        return spent_s, [detection for detection, _ in read_records(OutputFolder(Path(out)).detections)]
+
+
+def _clocks_s() -> np.ndarray:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return np.array([time.monotonic(), children.ru_utime + children.ru_stime])
