@@ -33,7 +33,7 @@ RADARS = {
 
 
 def scene(radar: dict, antenna: dict, integration_s: float) -> Scenario:
-    """Clutter is left out: it is slow to simulate, and the search costs the same without it."""
+    """Clutter is left out: it is slow to simulate, and the images, which are most of the work, do not depend on it."""
     fields = load_scenario("wideband").model_dump()
     fields["radar"] |= {"samples_per_pulse": 1536, "sample_rate_hz": 76.8e6} | radar
     fields["antenna"] |= antenna
