@@ -14,10 +14,10 @@ from benchmarks.speed import plain
 from benchmarks.speed.effort import Effort
 from benchmarks.speed.report import NOTHING, Table
 from benchmarks.speed.scenes import cache, recorded, wide
+from benchmarks.speed.stages import reusing_buffers
 from stream_proc.dsp import cfar
 from stream_proc.dsp.doppler import power_map
 from stream_proc.settings import Settings
-from stream_proc.stages.base import Context
 from stream_proc.stages.compress import Compress
 from stream_proc.stages.walk import Walk
 
@@ -34,7 +34,7 @@ def measure(effort: Effort) -> Iterator[Table]:
     effort = replace(effort, repeats=10 * effort.repeats)  # each takes milliseconds
     recording = recorded(wide(1.0))
     radar, pulses = recording.radar, recording.read(0, _PULSES)
-    compress, walk = Compress(Context(radar, Settings())), Walk(Context(radar, Settings()))
+    compress, walk = (stage(reusing_buffers(radar, Settings())) for stage in (Compress, Walk))
     ring = walk.push(compress.push(pulses)).samples
     rows, unshifted = np.arange(_PULSES), np.zeros(_PULSES, np.int64)
     taper = signal.windows.hann(_PULSES, sym=False).astype(np.complex64)

@@ -17,6 +17,7 @@ from benchmarks.speed.report import NOTHING, Table
 from benchmarks.speed.scenes import recorded, wide
 from stream_proc.formats.recording import Recording
 from stream_proc.output.merge import Share
+from stream_proc.radar.parameters import Radar
 from stream_proc.runtime.status import STAGES
 from stream_proc.runtime.wire import batch_pulses
 from stream_proc.settings import Settings
@@ -79,6 +80,11 @@ def measure(effort: Effort) -> Iterator[Table]:
     )
 
 
+def reusing_buffers(radar: Radar, settings: Settings) -> Context:
+    """For one stage, which writes each batch over the last, as it does in the service's shared memory."""
+    return Context(radar, settings, allocate=cache(partial(np.empty, dtype=np.complex64)))
+
+
 def _service_row(name: str, run: whole.Whole, costs: Costs) -> list[str]:
     found = (f"{share.found}/{share.total} at {snr_db:g} dB" for snr_db, share in run.score.by_snr().items())
     return [
@@ -99,10 +105,9 @@ def _our_costs(recording: Recording, method: str, effort: Effort) -> Costs:
 
 
 def _stage_cpu_s(recording: Recording, settings: Settings) -> Counter:
-    """In the service's batches, and with output buffers that are used again, as its shared memory is."""
+    """In the batches that `stream-proc process` sends."""
     compress, walk, dbs, mti, locate = (
-        stage(Context(recording.radar, settings, allocate=cache(partial(np.empty, dtype=np.complex64))))
-        for stage in (Compress, Walk, Dbs, Mti, Locate)
+        stage(reusing_buffers(recording.radar, settings)) for stage in (Compress, Walk, Dbs, Mti, Locate)
     )
     spent_s: Counter = Counter()
 
