@@ -62,6 +62,7 @@ def robust_covariance(snapshots: Samples) -> Matrices:
 
     A mover among the training cells would be cancelled along with the clutter. So snapshots that stand
     out from the estimate are dropped and it is made again; each round uncovers weaker ones.
+    Most groups have none, and stop after the first look.
     """
     groups, channels, count = snapshots.shape
     covariances = np.empty((groups, channels, channels), np.complex128)
@@ -69,12 +70,17 @@ def robust_covariance(snapshots: Samples) -> Matrices:
     white, weights = np.empty((channels, count), np.complex64), np.empty(count, np.float32)
     limit = np.float32(channels + 4 * np.sqrt(channels) + 2)  # passed by about 1 in 1000 of pure clutter
     for group in range(groups):
-        weights[:] = 1
+        weights[:], dropped = 1, 0
         _accumulate(snapshots[group], weights, covariances[group])
         for _ in range(_ROUNDS):
             _distances(snapshots[group], covariances[group], factor, white, weights)
+            far_out = 0
             for k in range(count):
+                far_out += weights[k] > np.float32(1.5) * limit
                 weights[k] = np.float32(weights[k] < limit)
+            if far_out == dropped:
+                break
+            dropped = far_out
             _accumulate(snapshots[group], weights, covariances[group])
     return covariances
 

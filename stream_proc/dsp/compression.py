@@ -45,7 +45,9 @@ class Compressor:
     def _unpack(self, raw: Samples | NDArray[np.int16]) -> Samples:
         work, samples = self._work[: len(raw)], raw.shape[1]
         if raw.dtype == np.int16:
-            work.view(np.float32).reshape(*work.shape, 2)[:, :, :samples] = raw.swapaxes(1, 2)
+            # I and Q are moved as one word: NumPy copies an innermost axis of two very slowly.
+            words = np.ascontiguousarray(np.ascontiguousarray(raw).view(np.int32)[..., 0].swapaxes(1, 2))
+            work.view(np.float32)[:, :, : 2 * samples] = words.view(np.int16)
         else:
             work[:, :, :samples] = raw.swapaxes(1, 2)
         work[:, :, samples:] = 0
