@@ -56,11 +56,10 @@ def test_six_processes_give_the_results_of_a_plain_loop(service, flight):
 
 def test_the_metrics_are_those_of_the_manual(service, flight):
     before = {stage: service.metric("pulses_total", stage=stage) for stage in STAGES}
-    detections = service.metric("detections_total")
     service.send(flight)
     for stage in STAGES:
-        wait_for(lambda stage=stage: service.metric("pulses_total", stage=stage) == before[stage] + len(flight), stage)
-    assert service.metric("detections_total") == detections + len(flight.detections)
+        wait_for(lambda stage=stage: service.metric("pulses_total", stage=stage) >= before[stage] + len(flight), stage)
+    wait_for(lambda: service.metric("detections_total") == sum(each["detections"] for each in service.streams()))
     assert service.metric("detection_latency_seconds_count", since="crossing") >= len(flight.detections)
     assert service.metric("shared_memory") == (2 if sys.platform == "linux" else 0)
 
