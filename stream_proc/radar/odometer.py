@@ -48,7 +48,7 @@ class Odometer:
 
     def _bridge(self, rows: Floats) -> None:
         """Dead-reckon over missing rows, in place."""
-        missing = ~np.isfinite(rows).all(axis=1)
+        missing = ~np.isfinite(rows.sum(axis=1))
         missing[:2] = False
         for row in np.flatnonzero(missing):
             self._dropout_pulses = 1 + (self._dropout_pulses if row == 2 or missing[row - 1] else 0)
