@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from stream_proc.arrays import Samples
+from stream_proc.dsp.range_fft import range_fft
 from stream_proc.dsp.tapers import phasor, taylor
 from stream_proc.radar.parameters import Radar
 from stream_proc.radar.range_grid import RangeGrid
@@ -54,16 +54,16 @@ class Compressor:
         return work
 
     def _match(self, work: Samples, out: Samples) -> None:
-        spectrum, half = fft.fft(work, overwrite_x=True), self._grid.band // 2
+        spectrum, half = range_fft(work), self._grid.band // 2
         np.multiply(spectrum[..., -half:], self._filter[:half], out=out[..., :half])
         np.multiply(spectrum[..., :half], self._filter[half:], out=out[..., half:])
 
     def _unskew(self, work: Samples, out: Samples) -> None:
         """After dechirping, time is frequency: f = rate * t."""
         if self._deskew is not None:
-            spectrum = fft.fft(work, overwrite_x=True)
+            spectrum = range_fft(work)
             spectrum *= self._deskew
-            work = fft.ifft(spectrum, overwrite_x=True)
+            work = range_fft(spectrum, inverse=True)
         direction = 1 if self._radar.chirp_rate_hz_per_s > 0 else -1
         steps = direction * (np.arange(self._grid.band) - self._grid.band // 2)
         taken = work.take(self._radar.samples_per_pulse // 2 + steps, axis=-1, mode="wrap")
@@ -76,7 +76,7 @@ class Compressor:
         taps = np.arange(-reach, reach + 1)
         chirp = np.zeros(grid.padded_samples, complex)
         np.add.at(chirp, taps % len(chirp), phasor(radar.chirp_rate_hz_per_s / 2 * (taps / radar.sample_rate_hz) ** 2))
-        spectrum = fft.fft(chirp)[np.arange(grid.band) - grid.band // 2]
+        spectrum = np.fft.fft(chirp)[np.arange(grid.band) - grid.band // 2]
         power = np.abs(spectrum) ** 2
         to_middle = phasor(grid.frequencies_hz * radar.samples_per_pulse / (2 * radar.sample_rate_hz))
         return (to_middle * spectrum.conj() / np.maximum(power, power.mean() / 2)).astype(np.complex64)
@@ -86,5 +86,5 @@ class Compressor:
         radar = self._radar
         if radar.receiver == "deskewed":
             return None
-        beat_hz = fft.fftfreq(self._grid.padded_samples, 1 / radar.sample_rate_hz)
-        return phasor(-(beat_hz**2) / (2 * radar.chirp_rate_hz_per_s))
+        beat_hz = np.fft.fftfreq(self._grid.padded_samples, 1 / radar.sample_rate_hz)
+        return phasor(-(beat_hz**2) / (2 * radar.chirp_rate_hz_per_s)) / np.float32(len(beat_hz))

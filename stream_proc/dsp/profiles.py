@@ -1,10 +1,10 @@
 """The last range transform, with the phase ramp that corrects range walk (Li, eqs. 14 and 15)."""
 
 import numpy as np
-from scipy import fft
 
 from stream_proc.arrays import Floats, Samples
 from stream_proc.dsp.jit import cis, kernel
+from stream_proc.dsp.range_fft import range_fft
 from stream_proc.radar.range_grid import RangeGrid
 
 _CACHE_SAMPLES = 1 << 15
@@ -40,5 +40,5 @@ class ProfileMaker:
             rows = slice(start, start + len(self._work))
             work = self._work[: len(spectra[rows])]
             _ramp(spectra[rows], shift_cells[rows] / self._grid.bins, work)
-            profiles = fft.ifft(work, norm="forward", overwrite_x=True)
+            profiles = range_fft(work, inverse=True)
             out[rows, :, :half], out[rows, :, half:] = profiles[..., -half:], profiles[..., :half]

@@ -49,7 +49,7 @@ def gather(ring: Samples, row: int, channel: int, cell: int, weight: np.complex6
 
 @step
 def transform(strip: Samples, twiddles: Samples) -> None:
-    """Forward FFT down the rows, in place, of inputs that were placed by `fft_tables`. Two radix-2 levels a pass."""
+    """The FFT down the rows, in place, of inputs placed by `fft_tables`; with conjugate twiddles, its inverse."""
     size, span = len(twiddles), 1
     if size & 0x2AAAAAAA:  # an odd number of levels
         for top in range(0, size * STRIP, 2 * STRIP):
@@ -58,7 +58,7 @@ def transform(strip: Samples, twiddles: Samples) -> None:
                 store(strip, i, a + b)
                 store(strip, i + STRIP, a - b)
         span = 2
-    while span < size:
+    while span < size:  # two levels a pass
         gap, stride = span * STRIP, size // (4 * span)
         for block in range(0, size, 4 * span):
             for j in range(span):
@@ -66,7 +66,7 @@ def transform(strip: Samples, twiddles: Samples) -> None:
                 for i in range((block + j) * STRIP, (block + j + 1) * STRIP, LANES):
                     a, b = load(strip, i), load(strip, i + gap) * w2
                     c, d = load(strip, i + 2 * gap) * w1, load(strip, i + 3 * gap) * w3
-                    turned = (c - d) * np.complex64(-1j)
+                    turned = (c - d) * twiddles[size // 4]
                     store(strip, i, (a + b) + (c + d))
                     store(strip, i + gap, (a - b) + turned)
                     store(strip, i + 2 * gap, (a + b) - (c + d))

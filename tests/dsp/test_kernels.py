@@ -12,6 +12,7 @@ from stream_proc.dsp.doppler import channel_spectra, combined_power, power_map
 from stream_proc.dsp.jit import cis
 from stream_proc.dsp.peak import fit_peak
 from stream_proc.dsp.projection import SharpenedLook, project
+from stream_proc.dsp.range_fft import range_fft
 from stream_proc.dsp.sharpening import detect, refine_range, sharpen
 from stream_proc.dsp.sliding import follow, noise_power
 from stream_proc.dsp.tapers import low_pass, passband, phasor, taylor
@@ -54,6 +55,13 @@ def test_power_map(pulses):
     taper, out = noise(pulses, seed=1), np.empty((pulses, 150), np.float32)
     power_map(ring, rows, shifts, taper, out)
     np.testing.assert_allclose(out, np.abs(np.fft.fft(plain[:, 0] * taper[:, None], axis=0)) ** 2, atol=1e-4 * pulses)
+
+
+@pytest.mark.parametrize("size", [500, 1024, 2048, 4096, 16384])
+def test_range_fft(size):
+    lines = noise(5, 1, size)
+    np.testing.assert_allclose(range_fft(lines.copy()), np.fft.fft(lines), atol=1e-3)
+    np.testing.assert_allclose(range_fft(lines.copy(), inverse=True), size * np.fft.ifft(lines), atol=1e-3)
 
 
 def test_channel_spectra_and_their_weighted_sum():
