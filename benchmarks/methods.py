@@ -187,7 +187,7 @@ def main() -> None:
         zip(dict.fromkeys(m for rig in RIGS for m in rig.methods), (f"C{n}" for n in range(10)), strict=False)
     )
     lines = [
-        "| Method | SNR for 90% (dB) | Slowest for 90% (m/s) | False reports a minute | Bearing error over bound "
+        "| Method | SNR for 90% (dB) | Slowest for 90% (m/s) | False reports | Bearing error over bound "
         "| Over its error bar | Cores in real time |",
         "|---|---|---|---|---|---|---|",
     ]
@@ -199,7 +199,7 @@ def main() -> None:
                 name,
                 first_reaching(rig.snrs_db, tally.shares("snr", rig.snrs_db)),
                 first_reaching(rig.speeds_mps, tally.shares("speed", rig.speeds_mps)),
-                f"{60 * len(pooled.false_reports) / tally.stream_s:.1f} ({len(pooled.false_reports)} in {tally.stream_s:.0f} s)",
+                f"{len(pooled.false_reports)} in {tally.stream_s:.0f} s",
                 f"{bearing_over_bound(tally):.2f}",
                 f"{pooled.errors()['bearing_deg'].over_sigma:.2f}",
                 f"{tally.cpu_s / tally.stream_s:.3f}",
