@@ -129,7 +129,8 @@ def _client(scheduler: str) -> Any:
     except ImportError:
         raise InputError("--scheduler needs Dask: install stream-proc with its [dask] extra") from None
     if scheduler == "local":
-        return Client(threads_per_worker=1, dashboard_address=None, host="127.0.0.1")
+        any_port = {"dashboard_address": "127.0.0.1:0"}  # even with no dashboard, the scheduler would take port 8787
+        return Client(threads_per_worker=1, dashboard_address=None, host="127.0.0.1", scheduler_kwargs=any_port)
     try:
         return Client(scheduler, timeout=_CONNECT_S)
     except (OSError, ValueError):

@@ -1,7 +1,6 @@
 """`stream-proc process`: the service's own processes on a recording, flat out."""
 
 import contextlib
-import logging
 import signal
 import sys
 import threading
@@ -47,7 +46,6 @@ def process(
         if scheduler:
             from stream_proc.archive import store
 
-            logging.getLogger("distributed").setLevel(logging.WARNING)
             store(source, folder, settings, scheduler, advance)
         else:
             _stream(source, settings, advance)

@@ -37,6 +37,8 @@ def start_logging(settings: LogSettings, stage: str, lane: int = 0, alone: bool 
     as_json = settings.format == "json" or (settings.format == "auto" and alone and not sys.stderr.isatty())
     handler = logging.StreamHandler()
     handler.setFormatter((_Json if as_json else _Text)(stage, lane))
+    # Some libraries, Dask among them, lower their own level on import.
+    handler.addFilter(lambda record: record.levelno >= logging.WARNING or record.name.startswith("stream_proc"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("stream_proc").setLevel(settings.level.upper())
     logging.captureWarnings(True)
