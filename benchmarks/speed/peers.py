@@ -39,10 +39,11 @@ def measure(effort: Effort) -> Iterator[Table]:
     rows, unshifted = np.arange(_PULSES), np.zeros(_PULSES, np.int64)
     taper = signal.windows.hann(_PULSES, sym=False).astype(np.complex64)
     maps = np.empty((1, _PULSES, ring.shape[2]), np.float32)
+    maxima = np.empty((1, _PULSES, -(-ring.shape[2] // cfar.BLOCK)), np.float32)
 
     def detect() -> None:
-        thresholds = np.float32(plain.THRESHOLD) * cfar.noise_level(cfar.block_means(maps[0]))
-        cfar.exceedances(maps, np.zeros(1, np.int64), np.zeros((2, 1), np.int64), 1, thresholds)
+        thresholds = np.float32(plain.THRESHOLD) * cfar.noise_level(cfar.block_means(maps[0], maxima[0]))
+        cfar.exceedances(maps, maxima, np.zeros(1, np.int64), np.zeros((2, 1), np.int64), 1, thresholds)
 
     work = {
         "raw": plain.as_complex(pulses.samples),

@@ -10,25 +10,26 @@ import numpy as np
 
 from stream_proc.arrays import Floats, Integers, Power
 from stream_proc.dsp.jit import kernel, step
+from stream_proc.dsp.lanes import LANES, load, max_of, store, sum_of
 
-BLOCK = 32
+BLOCK = 2 * LANES
 _MEDIAN_VARIANCE = 0.298  # of four values, over the variance of one
 
 
-@kernel("f4[:, ::1](f4[:, ::1])")
-def block_means(power: Power) -> Power:
-    """[bin, block] from [bin, cell]. The last block is moved back to be whole."""
-    bins, cells = power.shape
-    width = min(BLOCK, cells)
-    means = np.empty((bins, -(-cells // BLOCK)), np.float32)
+@kernel("f4[:, ::1](f4[:, ::1], f4[:, ::1])")
+def block_means(power: Power, maxima: Power) -> Power:
+    """[bin, block] from [bin, cell], filling in their `maxima` on the way. The last block is moved back to be whole."""
+    (bins, cells), means = power.shape, np.empty_like(maxima)
     for i in range(bins):
         for block in range(means.shape[1]):
-            first = min(block * BLOCK, cells - width)
-            values, total = power[i, first : first + width], np.float32(0)
-            for k in range(width):
-                total += values[k]
-            means[i, block] = total / np.float32(width)
+            values = load(power, i * cells + min(block * BLOCK, cells - BLOCK))
+            means[i, block], maxima[i, block] = sum_of(values) / np.float32(BLOCK), max_of(values)
     return means
+
+
+@step
+def _median(a: np.float32, b: np.float32, c: np.float32, d: np.float32) -> np.float32:
+    return np.float32(0.5) * (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d)))
 
 
 @kernel("f4[:, ::1](f4[:, ::1])")
@@ -40,11 +41,11 @@ def noise_level(means: Power) -> Power:
         if blocks < 5:
             noise[i] = means[i].mean()
             continue
-        for block in range(blocks):
-            first = min(max(block - 2, 0), blocks - 5)
-            a, b = means[i, first + (block <= first)], means[i, first + 1 + (block <= first + 1)]
-            c, d = means[i, first + 2 + (block <= first + 2)], means[i, first + 3 + (block <= first + 3)]
-            noise[i, block] = np.float32(0.5) * (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d)))
+        row, out = means[i], noise[i]
+        for block in range(blocks - 4):
+            out[block + 2] = _median(row[block], row[block + 1], row[block + 3], row[block + 4])
+        out[0], out[1] = _median(row[1], row[2], row[3], row[4]), _median(row[0], row[2], row[3], row[4])
+        out[-1], out[-2] = _median(row[-2], row[-3], row[-4], row[-5]), _median(row[-1], row[-3], row[-4], row[-5])
     return noise
 
 
@@ -80,8 +81,10 @@ def _run_sum(maps: Power, slots: Integers, shifts: Integers, first: int, run: in
 @step
 def _is_peak(maps: Power, slots: Integers, shifts: Integers, run: int, bin_: int, cell: int) -> bool:
     """Whether the middle run's sum here beats all its neighbours in time, Doppler and range."""
-    here = _run_sum(maps, slots, shifts, (len(slots) - run) // 2, run, bin_, cell)
-    for first in range(len(slots) - run + 1):
+    middle, runs = (len(slots) - run) // 2, len(slots) - run + 1
+    here = _run_sum(maps, slots, shifts, middle, run, bin_, cell)
+    for turn in range(runs):
+        first = (middle + turn) % runs  # its own run first, which is in the cache and settles most cells
         for other_bin in range(bin_ - 1, bin_ + 2):
             for other_cell in range(cell - 1, cell + 2):
                 if _run_sum(maps, slots, shifts, first, run, other_bin, other_cell) > here:
@@ -90,43 +93,53 @@ def _is_peak(maps: Power, slots: Integers, shifts: Integers, run: int, bin_: int
 
 
 @step
-def _sum_and_screen(maps: Power, slots: Integers, shifts: Integers, bin_: int, limits: Power, total: Power) -> bool:
-    """Sum one bin over `slots` into `total`, and say whether any cell passes its limit. Few bins do."""
-    _, bins, cells = maps.shape
-    low, high = 0, cells
-    for i in range(len(slots)):
-        low, high = max(low, -shifts[1, i]), min(high, cells - shifts[1, i])
-    inside = total[low:]
-    total[:] = 0
-    for i in range(len(slots)):
-        row = maps[slots[i], (bin_ + shifts[0, i]) % bins, low + shifts[1, i] :]
-        for k in range(high - low):
-            inside[k] += row[k]
-    passed = np.int32(0)
-    for block in range(len(limits)):
-        values, limit = total[block * BLOCK :], limits[block]
-        for k in range(BLOCK):
-            passed |= np.int32(values[k] > limit)
-    return bool(passed)
+def _add_ceiling(maxima: Power, shift: int, ceiling: Power) -> None:
+    """Add, for each block, the most that one row holds in the block's cells moved by `shift`."""
+    nearer, further, last = shift // BLOCK, -(-shift // BLOCK), len(maxima) - 1
+    for block in range(len(ceiling)):
+        ceiling[block] += max(maxima[min(max(block + nearer, 0), last)], maxima[min(max(block + further, 0), last)])
 
 
-@kernel("f8[:, ::1](f4[:, :, ::1], i8[::1], i8[:, :], i8, f4[:, ::1])")
-def exceedances(maps: Power, slots: Integers, shifts: Integers, run: int, thresholds: Power) -> Floats:
+@step
+def _sum_block(maps: Power, starts: Integers, cell: int, count: int, totals: Power) -> np.float32:
+    """Sum `count` cells of the rows at `starts`, and return the highest total."""
+    totals[:] = 0
+    for start in starts:
+        if count == BLOCK:
+            store(totals, 0, load(totals, 0) + load(maps, start + cell))
+        else:
+            for k in range(count):
+                totals[k] += maps.flat[start + cell + k]
+    return max_of(load(totals, 0))
+
+
+@kernel("f8[:, ::1](f4[:, :, ::1], f4[:, :, ::1], i8[::1], i8[:, :], i8, f4[:, ::1])")
+def exceedances(maps: Power, maxima: Power, slots: Integers, shifts: Integers, run: int, thresholds: Power) -> Floats:
     """Rows of (bin, cell, sum over threshold, 1 at a peak) where the middle run's sum passes its block's threshold.
 
     `maps[slots]` are [bin, cell] maps in time order. With one more than the run on either side, a mover
     gives a single peak, at the middle of its crossing (Li, fig. 4). `shifts` [2, map] says how many bins
-    and cells further on a mover is in each map.
+    and cells further on a mover is in each map. Most blocks are ruled out by their `maxima`, unread.
     """
-    middle = slice((len(slots) - run) // 2, (len(slots) + run) // 2)
-    total, found = np.empty(thresholds.shape[1] * BLOCK, np.float32), [(0.0, 0.0, 0.0, 0.0)][:0]
-    for bin_, limits in enumerate(thresholds):
-        if limits.min() < np.inf and _sum_and_screen(maps, slots[middle], shifts[:, middle], bin_, limits, total):
-            for block, limit in enumerate(limits):
-                for cell in range(block * BLOCK, (block + 1) * BLOCK):
-                    if total[cell] > limit:
-                        peak = _is_peak(maps, slots, shifts, run, bin_, cell)
-                        found.append((float(bin_), float(cell), total[cell] / max(limit, 1e-30), 1.0 if peak else 0.0))
+    (_, bins, cells), first = maps.shape, (len(slots) - run) // 2
+    low, high = max(-shifts[1, first : first + run].min(), 0), cells - max(shifts[1, first : first + run].max(), 0)
+    starts, found = np.empty(run, np.int64), [(0.0, 0.0, 0.0, 0.0)][:0]
+    ceiling, totals = np.empty_like(thresholds[0]), np.empty(BLOCK, np.float32)
+    for bin_ in range(bins):
+        ceiling[:] = 0
+        for i in range(first, first + run):
+            row = (bin_ + shifts[0, i]) % bins
+            starts[i - first] = (slots[i] * bins + row) * cells + shifts[1, i]
+            _add_ceiling(maxima[slots[i], row], shifts[1, i], ceiling)
+        for block in range(len(ceiling)):
+            limit, start, stop = thresholds[bin_, block], max(block * BLOCK, low), min((block + 1) * BLOCK, high)
+            if ceiling[block] > limit and _sum_block(maps, starts, start, stop - start, totals) > limit:
+                for k in range(stop - start):
+                    if totals[k] > limit:
+                        peak = _is_peak(maps, slots, shifts, run, bin_, start + k)
+                        found.append(
+                            (float(bin_), float(start + k), totals[k] / max(limit, 1e-30), 1.0 if peak else 0.0)
+                        )
     rows = np.empty((len(found), 4))
     for i, values in enumerate(found):
         rows[i] = values

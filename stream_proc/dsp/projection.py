@@ -24,20 +24,27 @@ class SharpenedLook(NamedTuple):
 
 
 @step
-def _lit_span(edges: Floats, east_m: Power, north_m: float) -> tuple[int, int]:
-    """The columns of one row, from the first to the last that lie between the two edges."""
-    first, last = 0, len(east_m)
-    while first < last and not _between(edges, east_m[first], north_m):
-        first += 1
-    while first < last and not _between(edges, east_m[last - 1], north_m):
-        last -= 1
-    return first, last
+def _side(edge: Floats, east_m: float, north_m: float) -> bool:
+    return edge[0] * east_m + edge[1] * north_m + edge[2] < 0
 
 
 @step
-def _between(edges: Floats, east_m: float, north_m: float) -> bool:
-    one = edges[0, 0] * east_m + edges[0, 1] * north_m + edges[0, 2]
-    return (one < 0) != (edges[1, 0] * east_m + edges[1, 1] * north_m + edges[1, 2] < 0)
+def _crossing(edge: Floats, east_m: Power, north_m: float) -> int:
+    """The first column of a row that is on the other side of an edge, or the count of columns."""
+    low, high, side = 0, len(east_m), _side(edge, east_m[0], north_m)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if _side(edge, east_m[middle], north_m) == side else (low, middle)
+    return high
+
+
+@step
+def _lit_span(edges: Floats, east_m: Power, north_m: float) -> tuple[int, int]:
+    """The columns of one row, from the first to the last that lie between the two edges."""
+    one, other = _crossing(edges[0], east_m, north_m), _crossing(edges[1], east_m, north_m)
+    if _side(edges[0], east_m[0], north_m) == _side(edges[1], east_m[0], north_m):
+        return min(one, other), max(one, other)
+    return 0, len(east_m) if max(one, other) < len(east_m) else min(one, other)
 
 
 @step
@@ -68,7 +75,7 @@ def _project(
 ) -> None:  # fmt: skip
     slant, speed, sine = work[0], work[1], work[2]
     middle_bin, last_bin, one = np.float32(len(power) // 2), np.float32(len(power) - 1), np.uint32(1)
-    per_cell, per_bin = np.float32(1) / cell_m, np.float32(1) / bin_mps
+    per_cell, per_bin, zero = np.float32(1) / cell_m, np.float32(1) / bin_mps, np.float32(0)
     middle_gain, per_sine = np.float32(len(gain) / 2), np.float32(len(gain) // 2) / widest_sine
     for row in range(len(north_m)):
         first, last = _lit_span(edges, east_m, north_m[row])
@@ -78,15 +85,18 @@ def _project(
         pixels = out[row, first:last]
         for i in range(len(pixels)):
             cell = (slant[i] - near_m) * per_cell
-            if first_cell <= cell < last_cell and abs(sine[i]) <= widest_sine:
-                k = np.uint32(cell)
+            seen = (first_cell <= cell) & (cell < last_cell) & (abs(sine[i]) <= widest_sine)
+            slant[i], sine[i] = cell if seen else np.float32(-1), middle_gain + sine[i] * per_sine
+        for i in range(len(pixels)):
+            if slant[i] >= zero:
+                k = np.uint32(slant[i])
                 place = (speed[i] - closing_mps[k]) * per_bin + middle_bin
-                if np.float32(0) <= place < last_bin:
+                if zero <= place < last_bin:
                     j = np.uint32(place)
-                    further, faster = cell - np.float32(k), place - np.float32(j)
+                    further, faster = slant[i] - np.floor(slant[i]), place - np.floor(place)
                     low = power[j, k] + further * (power[j, k + one] - power[j, k])
                     high = power[j + one, k] + further * (power[j + one, k + one] - power[j + one, k])
-                    pixels[i] = (low + faster * (high - low)) * gain[np.uint32(middle_gain + sine[i] * per_sine)]
+                    pixels[i] = (low + faster * (high - low)) * gain[np.uint32(sine[i])]
 
 
 def project(look: SharpenedLook, east_m: Floats, north_m: Floats, up_m: Floats, cells: tuple[int, int]) -> Power:

@@ -4,15 +4,13 @@ A row of n samples is read as a strip of n / STRIP rows. Transform down those, t
 transform again: the four-step FFT, with every butterfly vectorised.
 """
 
-from functools import cache
-
 import numpy as np
 from scipy import fft
 
 from stream_proc.arrays import Integers, Samples
 from stream_proc.dsp.jit import kernel, step
-from stream_proc.dsp.lanes import LANES, load, store
-from stream_proc.dsp.strip import STRIP, fft_tables, new_strip, transform
+from stream_proc.dsp.lanes import LANES, load, prefetch, store
+from stream_proc.dsp.strip import STRIP, fft_tables, new_strips, transform
 from stream_proc.dsp.tapers import phasor
 
 _BLOCK = 8  # transposed at a time: one cache line
@@ -36,10 +34,24 @@ def _transpose(
                 line[k] = strip[np.uint64(first_row + block + k), np.uint64(column)]
 
 
-@kernel("void(c8[:, ::1], i8[::1], c8[::1], c8[:, ::1], i8[::1], c8[::1], c8[:, ::1], c8[:, ::1])", allocates=False)
+@kernel("void(c8[:, ::1], c8[::1], c8[:, ::1])", allocates=False)
+def _keep_middle(spectra: Samples, gains: Samples, out: Samples) -> None:
+    size, half = spectra.shape[1], len(gains) // 2
+    for line in range(len(spectra)):
+        for source, to in ((line * size + size - half, 0), (line * size, half)):
+            for k in range(0, half - LANES + 1, LANES):
+                store(out, 2 * half * line + to + k, load(spectra, source + k) * load(gains, to + k))
+            for k in range(half - half % LANES, half):
+                out[line, to + k] = spectra[line, source % size + k] * gains[to + k]
+
+
+@kernel(
+    "void(c8[:, ::1], i8[::1], c8[::1], c8[:, ::1], i8[::1], c8[::1], c8[:, ::1], c8[:, ::1], c8[::1], c8[:, ::1])",
+    allocates=False,
+)
 def _four_step(
     lines: Samples, order: Integers, twiddles: Samples, twist: Samples, across_order: Integers,
-    across_twiddles: Samples, down: Samples, across: Samples,
+    across_twiddles: Samples, down: Samples, across: Samples, gains: Samples, out: Samples,
 ) -> None:  # fmt: skip
     (count, size), rows = lines.shape, len(order)
     width = min(rows, STRIP)
@@ -52,9 +64,9 @@ def _four_step(
                     for row in range(rows):
                         _copy(lines, line * size + row * STRIP, down, order[row] * STRIP, STRIP)
                     transform(down, twiddles)
-                    for row in range(rows):
-                        for k in range(STRIP):
-                            down[row, k] *= twist[row, k]
+                    for i in range(0, size, LANES):
+                        prefetch(out, line * len(gains) + min(i, len(gains)))  # it arrives during the second transform
+                        store(down, i, load(down, i) * load(twist, i))
                 _transpose(
                     down.view(np.int64), piece, width, across_order, across.view(np.int64), (line - first) * width
                 )
@@ -62,24 +74,31 @@ def _four_step(
             for line in group:
                 for row in range(STRIP):
                     _copy(across, row * STRIP + (line - first) * width, lines, line * size + row * rows + piece, width)
+        _keep_middle(lines[first : first + together], gains, out[first : first + together])
 
 
-@cache
-def _tables(size: int, sign: int) -> tuple[Integers | Samples, ...]:
-    (order, twiddles), (across_order, across_twiddles) = fft_tables(size // STRIP), fft_tables(STRIP)
-    twist = phasor(sign * np.outer(np.arange(size // STRIP), np.arange(STRIP)) / size)
-    if sign > 0:
-        twiddles, across_twiddles = twiddles.conj(), across_twiddles.conj()
-    return order, twiddles, twist, across_order, across_twiddles
+class RangeFft:
+    """An unscaled transform of `size` points. It keeps the `len(gains)` outputs around zero, times those gains."""
 
+    def __init__(self, size: int, gains: Samples, inverse: bool = False) -> None:
+        self._size, self._gains, self._inverse = size, gains, inverse
+        self._plan: tuple[Integers | Samples, ...] = ()
+        if size >= LANES * STRIP and not size & (size - 1):
+            rows = size // STRIP
+            (order, twiddles), (across_order, across_twiddles) = fft_tables(rows), fft_tables(STRIP)
+            twist = phasor(-np.outer(np.arange(rows), np.arange(STRIP)) / size)
+            if inverse:
+                twiddles, twist, across_twiddles = twiddles.conj(), twist.conj(), across_twiddles.conj()
+            down, across = new_strips(1, rows)[0], new_strips(1, STRIP)[0]
+            across[:] = 0
+            self._plan = order, twiddles, twist, across_order, across_twiddles, down, across
 
-def range_fft(samples: Samples, inverse: bool = False) -> Samples:
-    """The unscaled transform along the last axis of a contiguous array, which is overwritten."""
-    size = samples.shape[-1]
-    if size & (size - 1) or size < LANES * STRIP:
-        return fft.ifft(samples, norm="forward", overwrite_x=True) if inverse else fft.fft(samples, overwrite_x=True)
-    strips = new_strip(size // STRIP + STRIP)
-    work = strips[: size // STRIP], strips[size // STRIP :]
-    strips[size // STRIP :] = 0
-    _four_step(samples.reshape(-1, size), *_tables(size, 1 if inverse else -1), *work)
-    return samples
+    def __call__(self, samples: Samples, out: Samples) -> None:
+        """Along the last axis of contiguous arrays. `samples` is overwritten, and `out` has zero in its middle."""
+        lines, kept = samples.reshape(-1, self._size), out.reshape(-1, len(self._gains))
+        if self._plan:
+            _four_step(lines, *self._plan, self._gains, kept)
+        elif self._inverse:
+            _keep_middle(fft.ifft(lines, norm="forward", overwrite_x=True), self._gains, kept)
+        else:
+            _keep_middle(fft.fft(lines, overwrite_x=True), self._gains, kept)

@@ -5,28 +5,46 @@ from scipy import fft
 
 from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.dsp.jit import cis, kernel, power_of, step
-from stream_proc.dsp.lanes import LANES, load, store
-from stream_proc.dsp.strip import STRIP, fft_tables, gather, new_strip, power_of_two, transform
+from stream_proc.dsp.lanes import LANES, load, prefetch, store, zeros
+from stream_proc.dsp.strip import STRIP, cells_of, fft_tables, new_strips, power_of_two, transform
 from stream_proc.dsp.tapers import FILTER_STEPS, low_pass, passband, phasor
 
+_STRIPS_TOGETHER = 4  # memory is slow to jump from pulse to pulse
 _CLEAN_BAND = 0.25  # cycles a step, on either side of zero, into which `low_pass` lets nothing alias
 
 
 @step
-def _filter(mixed: Samples, first: int, taps: Power, strip: Samples, to: int) -> None:
-    """One output row of the decimator, from the rows at `first` on."""
-    for lane in range(0, STRIP, 2 * LANES):
-        source = first * STRIP + lane
-        left, right = load(mixed, source) * taps[0], load(mixed, source + LANES) * taps[0]
-        for tap in range(1, len(taps)):
-            left = left + load(mixed, source + tap * STRIP) * taps[tap]
-            right = right + load(mixed, source + tap * STRIP + LANES) * taps[tap]
-        store(strip, to * STRIP + lane, left)
-        store(strip, to * STRIP + lane + LANES, right)
+def _slow_down(
+    ring: Samples, rows: Integers, shifts: Integers, first: int, mixers: Samples, taps: Power, lead: int, out: Samples
+) -> None:
+    """Mix strips from cell `first` on by `mixers` [strip, pulse], and decimate them into [step, strip, STRIP].
+
+    The pulses are read once, in order. Each step's worth of them adds to the four outputs that it lies under,
+    and the first pulse is at tap `lead` of the fourth output.
+    """
+    (_, channels, cells), line, step_pulses = ring.shape, out.shape[1] * STRIP, len(taps) // FILTER_STEPS
+    out[: FILTER_STEPS - 1] = 0
+    for i in range(len(out) - FILTER_STEPS + 1):
+        origin, spare = i * step_pulses - lead, out[-1, -1, -LANES:]
+        for cell in range(0, len(mixers) * STRIP, LANES):
+            at = i * line + cell
+            a, b, c, d = load(out, at), load(out, at + line), load(out, at + 2 * line), zeros()
+            for n in range(max(origin, 0), min(origin + step_pulses, len(rows))):
+                later, tap = min(n + step_pulses, len(rows) - 1), n - origin
+                prefetch(ring, rows[later] * channels * cells + first + cell + shifts[later])
+                mixed = cells_of(ring, rows[n], 0, first + cell + shifts[n], spare) * mixers[cell // STRIP, n]
+                a = a + mixed * taps[tap + 3 * step_pulses]
+                b = b + mixed * taps[tap + 2 * step_pulses]
+                c = c + mixed * taps[tap + step_pulses]
+                d = d + mixed * taps[tap]
+            store(out, at, a)
+            store(out, at + line, b)
+            store(out, at + 2 * line, c)
+            store(out, at + 3 * line, d)
 
 
 @step
-def _refer(row: Samples, sight: Power, moved: Floats, turns_per_m: np.float32) -> None:
+def _refer(row: Samples, sight: Power, moved: Floats, turns_per_m: np.float32, out: Samples) -> None:
     """Remove the phase that the antenna's move gives each cell's ground point, beyond the middle cell's.
 
     `sight` is [east, north, up, range] by cell, from the unmoved antenna. A change of range is written
@@ -39,33 +57,34 @@ def _refer(row: Samples, sight: Power, moved: Floats, turns_per_m: np.float32) -
     middle_m = gain / (np.sqrt(sight[3, k] * sight[3, k] + gain) + sight[3, k])
     for k in range(STRIP):
         gain = square - (east * sight[0, k] + north * sight[1, k] + up * sight[2, k])
-        row[k] *= cis(turns_per_m * (gain / (np.sqrt(sight[3, k] * sight[3, k] + gain) + sight[3, k]) - middle_m))
+        change_m = gain / (np.sqrt(sight[3, k] * sight[3, k] + gain) + sight[3, k])
+        out[k] = row[k] * cis(turns_per_m * (change_m - middle_m))
 
 
 @kernel(
     "void(c8[:, :, ::1], i8[::1], i8[::1], c8[:, ::1], f4[::1], f8[:, ::1], f4[:, :, ::1], f4, f4[::1],"
-    "i8[::1], c8[::1], c8[:, ::1], c8[:, ::1], c8[:, ::1])",
+    "i8[::1], c8[::1], c8[:, :, ::1], c8[:, ::1], c8[:, ::1])",
     allocates=False,
 )
 def _sharpen(
     ring: Samples, rows: Integers, shifts: Integers, mixers: Samples, taps: Power, moved_m: Floats, sights: Power,
-    turns_per_m: np.float32, gains: Power, order: Integers, twiddles: Samples, mixed: Samples, strip: Samples,
+    turns_per_m: np.float32, gains: Power, order: Integers, twiddles: Samples, slowed: Samples, strip: Samples,
     out: Samples,
 ) -> None:  # fmt: skip
-    (bins, cells), steps, step_pulses = out.shape, len(moved_m), max(len(taps) // FILTER_STEPS, 1)
-    lead = (steps // 2) * step_pulses + len(taps) // 2 - len(rows) // 2  # rows of zeros before the first pulse
+    (bins, cells), steps, together = out.shape, len(moved_m), slowed.shape[1]
+    lead = (steps // 2) * (len(taps) // FILTER_STEPS) + len(taps) // 2 - len(rows) // 2
     for piece in range(len(sights)):
-        first = piece * STRIP
-        for i in range(len(rows)):
-            gather(ring, rows[i], 0, first + shifts[i], mixers[piece, i], mixed, lead + i)
+        if piece % together == 0:
+            _slow_down(ring, rows, shifts, piece * STRIP, mixers[piece : piece + together], taps, lead, slowed)
         strip[:] = 0
         for i in range(steps):
             to = order[i - steps // 2]  # the middle pulse is time zero
-            _filter(mixed, i * step_pulses, taps, strip, to)
-            _refer(strip[to], sights[piece], moved_m[i], turns_per_m)
+            _refer(slowed[i + FILTER_STEPS - 1, piece % together], sights[piece], moved_m[i], turns_per_m, strip[to])
+            for lane in range(0, STRIP, LANES):
+                prefetch(out, min(i, bins - 1) * cells + piece * STRIP + lane)
         transform(strip, twiddles)
         for j in range(bins):
-            source, target = strip[j - bins // 2], out[j, first : min(first + STRIP, cells)]
+            source, target = strip[j - bins // 2], out[j, piece * STRIP : (piece + 1) * STRIP]
             for k in range(len(target)):
                 target[k] = source[k] * gains[j]
 
@@ -86,8 +105,8 @@ def sharpen(
     """
     pulses, cells = len(rows), len(sight_m)
     step_pulses = max(int(min(_CLEAN_BAND / (half_band + 2 / pulses), pulses / 16)), 1)
-    taps = low_pass(step_pulses, np.zeros(1))[0] if step_pulses > 1 else np.ones(1, np.float32)
-    half_steps = (pulses + len(taps)) // 2 // step_pulses
+    taps = low_pass(step_pulses)[0] if step_pulses > 1 else np.array([0, 0, 1, 0], np.float32)
+    half_steps = (pulses + np.count_nonzero(taps)) // 2 // step_pulses
     size = power_of_two(max(zoom * pulses / step_pulses, 2 * half_steps + 1))
     bins = min(2 * int(half_band * step_pulses * size + 2), size)
     gains = step_pulses / passband((np.arange(bins) - bins // 2) / size) if step_pulses > 1 else np.ones(bins)
@@ -97,12 +116,12 @@ def sharpen(
     squares = np.square(ranges_m[:, STRIP // 2, None]) + np.square(moved_m).sum(1) - 2 * middles_m @ moved_m.T
     mixers = taper.astype(np.float32) * phasor(2 * (np.sqrt(squares) - ranges_m[:, STRIP // 2, None]) / wavelength_m)
     at_steps = np.clip(pulses // 2 + step_pulses * np.arange(-half_steps, half_steps + 1), 0, pulses - 1)
-    mixed, out = new_strip(pulses + 2 * len(taps) + 2), np.empty((bins, cells), np.complex64)
-    mixed[:] = 0
+    slowed = new_strips(len(at_steps) + 2 * (FILTER_STEPS - 1), _STRIPS_TOGETHER)  # with the filter's run-in and out
+    out = np.empty((bins, cells), np.complex64)
     _sharpen(
         ring, rows, shifts, mixers, taps, moved_m[at_steps],
         np.ascontiguousarray(np.dstack([sights, ranges_m]).swapaxes(1, 2), np.float32), 2 / wavelength_m,
-        gains.astype(np.float32), *fft_tables(size), mixed, new_strip(size), out,
+        gains.astype(np.float32), *fft_tables(size), slowed, new_strips(1, size)[0], out,
     )  # fmt: skip
     return out, 1 / (size * step_pulses)
 

@@ -5,6 +5,7 @@ or turns back is weighted rightly. With that window the output is the likelihood
 its peak is the best estimate that there is.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -14,25 +15,26 @@ from stream_proc.dsp.tapers import phasor
 from stream_proc.radar.geometry import beam_gain
 
 _OUTLIER = 6.0  # times the noise
+_LOST = _OUTLIER / math.expm1(_OUTLIER)  # of the mean, by cutting off the tail there
 
 
 def windows(turned: Floats, positions: Floats, width: float = 1.0) -> Power:
     """Unit-energy weights [position, step] for steps at which the boresight has `turned` so far."""
-    weights = beam_gain(((turned - positions[:, None]) / width).astype(np.float32)).astype(np.float32, copy=False)
-    return weights / np.sqrt(np.maximum(np.square(weights).sum(1, keepdims=True), 1e-12))
+    weights = beam_gain((turned.astype(np.float32) - positions.astype(np.float32)[:, None]) / width)
+    return weights / np.sqrt(np.vecdot(weights, weights) + 1e-12)[:, None]
 
 
 def power(samples: Samples) -> Power:
-    return np.square(samples.real) + np.square(samples.imag)
+    magnitude = np.abs(samples)
+    return magnitude * magnitude
 
 
 def noise_power(powers: Power) -> float:
     """The mean of noise powers among which some are echoes."""
     values = powers.ravel()
-    rough = np.partition(values, len(values) // 2)[len(values) // 2] / np.log(2)
+    rough = np.partition(values, len(values) // 2)[len(values) // 2] / math.log(2)
     kept = values[values <= _OUTLIER * rough]
-    lost = _OUTLIER * np.exp(-_OUTLIER) / -np.expm1(-_OUTLIER)  # of the mean, by cutting off the tail
-    return max(float(kept.sum()) / len(kept) / (1 - lost), 1e-30)
+    return max(float(kept.sum()) / len(kept) / (1 - _LOST), 1e-30)
 
 
 def follow(samples: Samples, places: Floats, offsets: Floats) -> Samples:

@@ -1,5 +1,7 @@
 """Tapers as functions of position, -0.5 to 0.5, so that they can be shifted by any fraction of a sample."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,13 +28,14 @@ def taylor(position: Floats, sidelobe_db: float) -> Floats:
     return np.where(np.abs(position) <= 0.5, taper, 0.0)
 
 
-def low_pass(step_pulses: int, delay_pulses: Floats) -> Power:
+@lru_cache(maxsize=4)
+def low_pass(step_pulses: int, delay_pulses: tuple[float, ...] = (0.0,)) -> Power:
     """A decimator's taps [channel, tap], which also delay each channel.
 
     Whatever would alias near zero frequency, main-lobe clutter above all, comes through 70 dB down.
     """
     size = FILTER_STEPS * step_pulses
-    angle = 2 * np.pi * np.clip((np.arange(size) - size // 2 + delay_pulses[:, None]) / size, -0.5, 0.5)
+    angle = 2 * np.pi * np.clip((np.arange(size) - size // 2 + np.array(delay_pulses)[:, None]) / size, -0.5, 0.5)
     taps = np.cos(angle[..., None] * np.arange(3)) @ _BLACKMAN_HARRIS
     return (taps / taps.sum(1, keepdims=True)).astype(np.float32)
 

@@ -1,5 +1,7 @@
 """Directions and ground points in the east, north, up frame. Bearings run clockwise from north."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,6 +19,8 @@ def wrap(value: ArrayLike, period: float) -> Floats:
 
 def direction(bearing_deg: ArrayLike) -> Floats:
     """Horizontal unit vectors, [..., 3]."""
+    if isinstance(bearing_deg, float):  # the commonest case, and NumPy is slow with one number
+        return np.array([math.sin(math.radians(bearing_deg)), math.cos(math.radians(bearing_deg)), 0.0])
     bearing = np.radians(bearing_deg)
     vector = np.zeros((*bearing.shape, 3))
     vector[..., 0], vector[..., 1] = np.sin(bearing), np.cos(bearing)
@@ -29,7 +33,7 @@ def bearing_of(vector: Floats) -> Floats:
 
 
 def length(vector: Floats) -> Floats:
-    return np.sqrt((vector * vector).sum(-1))
+    return np.sqrt(np.vecdot(vector, vector))
 
 
 def ground_point(
@@ -55,9 +59,9 @@ def ground_point(
 def closing_speed_mps(antenna_m: Floats, velocity_mps: Floats, point_m: Floats) -> Floats:
     """How fast the antenna approaches each fixed point."""
     sight = point_m - antenna_m
-    return (sight * velocity_mps).sum(-1) / np.maximum(length(sight), 1e-9)
+    return np.vecdot(sight, velocity_mps) / np.maximum(length(sight), 1e-9)
 
 
 def beam_gain(offset_beamwidths: ArrayLike) -> Floats:
     """Two-way voltage gain. A stream gives only the beam's width, so its main lobe is taken as Gaussian."""
-    return np.exp(-4 * np.log(2) * np.square(offset_beamwidths))
+    return np.exp(-4 * math.log(2) * np.square(offset_beamwidths))

@@ -28,7 +28,7 @@ class ImageSettings(Section):
     pixel_m: Annotated[float, Field(ge=0.01, le=1000)] | Literal["auto"] = Field(
         "auto", description="Side of a map pixel. `auto` is as fine as the radar and `auto_megapixels` allow."
     )
-    auto_megapixels: float = Field(8.0, ge=0.1, le=256, description="Size of one sweep's map under `auto`.")
+    auto_megapixels: float = Field(4.0, ge=0.1, le=256, description="Size of one sweep's map under `auto`.")
     range_exponent: float = Field(
         3.0, ge=0, le=6, description="Ground echoes fade as range to this power. 0 suits a receiver that evens it out."
     )

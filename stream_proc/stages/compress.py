@@ -10,7 +10,6 @@ from stream_proc.radar.pulses import Pulses
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.stages.base import Context, Stage
 
-_FULL_SCALE = np.iinfo(np.int16).max
 _LARGEST = 1e10  # beyond this, powers would overflow single precision further on
 
 
@@ -24,7 +23,7 @@ class Compress(Stage[Pulses, Spectra]):
     def push(self, batch: Pulses) -> Spectra:
         radar = self.context.radar
         spectra = self.context.allocate((len(batch), radar.channels, self._grid.band))
-        self._compress(self._screen(batch.samples), spectra)
+        self.counts["clipped_samples"] += self._compress(self._screen(batch.samples), spectra)
         turns = -2 * batch.navigation.reference_range_m / radar.wavelength_m
         if radar.receiver != "matched":
             # Dechirping took the reference range's phase out, and that range may move from pulse to pulse.
@@ -32,11 +31,8 @@ class Compress(Stage[Pulses, Spectra]):
         return Spectra(batch.first_pulse, spectra, batch.navigation)
 
     def _screen(self, samples: NDArray) -> NDArray:
-        """Count clipped samples, and blank any pulse that would spread NaN through every window holding it."""
+        """Blank any pulse that would spread NaN through every window holding it."""
         if samples.dtype == np.int16:
-            if samples.max(initial=0) >= _FULL_SCALE or samples.min(initial=0) <= -_FULL_SCALE:
-                clipped = (samples >= _FULL_SCALE) | (samples <= -_FULL_SCALE)
-                self.counts["clipped_samples"] += int(clipped.any(axis=-1).sum())
             return samples
         parts = np.ascontiguousarray(samples).view(np.float32)
         sound = (parts.max(axis=(1, 2)) < _LARGEST) & (parts.min(axis=(1, 2)) > -_LARGEST)

@@ -21,6 +21,7 @@ class History:
         self._navigation = np.empty((capacity, len(Navigation.COLUMNS)))
         self._near_m = np.empty(capacity)
         self._offset = np.empty(capacity, np.int64)
+        self._two_laps = np.tile(np.arange(capacity), 2)
 
     def take(self, batch: Profiles) -> Iterator[None]:
         """Add a batch in pieces, pausing after each so that windows are used before they are overwritten."""
@@ -48,10 +49,10 @@ class History:
     def window(self, start: int, stop: int, anchor: int) -> "Window":
         """Pulses [start, stop), with their cells numbered as in pulse `anchor`."""
         assert self.holds(start, stop) and start <= anchor < stop
-        rows = np.arange(start, stop) % len(self.samples)
-        offset = self._offset[rows]
-        navigation = Navigation(self._navigation[rows])
-        return Window(self.samples, start, rows, offset[anchor - start] - offset, self._near_m[rows], navigation)
+        rows = self._two_laps[start % len(self.samples) :][: stop - start]
+        offset, near_m = self._offset.take(rows), self._near_m.take(rows)
+        navigation = Navigation(self._navigation.take(rows, axis=0))
+        return Window(self.samples, start, rows, offset[anchor - start] - offset, near_m, navigation)
 
 
 class Window:
@@ -64,15 +65,14 @@ class Window:
         self, ring: Samples, first_pulse: int, rows: Integers, shifts: Integers, near_m: Floats, navigation: Navigation
     ) -> None:
         self.ring, self.first_pulse, self.rows, self.shifts = ring, first_pulse, rows, shifts
-        self.navigation = navigation
-        self._near_m = near_m
+        self.navigation, self.near_m = navigation, near_m
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def range_m(self, cell: float, cell_m: float) -> Floats:
         """The slant range of one cell at each pulse."""
-        return self._near_m + (cell + self.shifts) * cell_m
+        return self.near_m + (cell + self.shifts) * cell_m
 
     def copy(self, first_cell: int, cells: int) -> Samples:
         """Some cells of every pulse as a plain array, [pulse, channel, cell]."""

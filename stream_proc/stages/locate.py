@@ -7,7 +7,7 @@ import numpy as np
 
 from stream_proc.messages import Candidates, Crossing, Detection, Reports
 from stream_proc.radar.frames import to_geodetic
-from stream_proc.radar.geometry import direction, ground_point
+from stream_proc.radar.geometry import ground_point
 from stream_proc.radar.parameters import LIGHT_SPEED_MPS
 from stream_proc.stages.base import Context, Stage
 from stream_proc.stages.measure import REASONS, Measurer, Rejected
@@ -142,6 +142,7 @@ def _rounded(value: float, digits: int = 3) -> float:
 
 
 def _range_rate_mps(crossing: Crossing) -> float:
-    cos_depression = math.sqrt(max(1 - (crossing.antenna_m[2] / crossing.range_m) ** 2, 0))
-    sight = direction(crossing.bearing_deg) * cos_depression - [0, 0, crossing.antenna_m[2] / crossing.range_m]
-    return crossing.radial_speed_mps - float(sight @ crossing.antenna_velocity_mps)
+    east_mps, north_mps, up_mps = crossing.antenna_velocity_mps
+    bearing, sine = math.radians(crossing.bearing_deg), crossing.antenna_m[2] / crossing.range_m  # of the depression
+    ahead_mps = east_mps * math.sin(bearing) + north_mps * math.cos(bearing)
+    return crossing.radial_speed_mps - ahead_mps * math.sqrt(max(1 - sine**2, 0)) + up_mps * sine

@@ -1,10 +1,12 @@
 """Li's second pass: from a cut-out to a crossing, or to the reason why there is none."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from stream_proc.arrays import Floats, Power
+from stream_proc.arrays import Floats, Power, Samples
 from stream_proc.dsp.peak import Peak, fit_peak
 from stream_proc.dsp.sliding import follow, noise_power, power, windows
 from stream_proc.dsp.tapers import passband, phasor
@@ -49,12 +51,14 @@ class Measurer:
         # Out to two sub-aperture bins. The inner half is searched, and all of them show the noise.
         count = math.ceil(4 * self.dwell.pulses / self.dwell.subaperture)
         self.tones_hz = np.arange(-count, count + 1) / (2 * dwell_s)
+        self.searched = slice(len(self.tones_hz) // 4, len(self.tones_hz) - len(self.tones_hz) // 4)
         self.fine_hz = np.linspace(-0.75, 0.75, 7) / dwell_s
         # Turning or braking bends a mover's range history, and so does its speed across the beam.
         bend_mps2 = (2 * radar.speed_mps + _FASTEST_ACROSS_MPS) * _FASTEST_ACROSS_MPS / radar.reference_range_m
         count = min(round((bend_mps2 + _HARDEST_TURN_MPS2) / radar.wavelength_m * dwell_s**2), _MOST_CHIRPS)
         self.chirps_hz_s = np.arange(-count, count + 1) * 2 / dwell_s**2
         self.fine_hz_s = np.linspace(-3, 3, 7) / dwell_s**2
+        self.trials = lru_cache(maxsize=2)(self._trials)
 
     def __call__(self, cutout: Cutout) -> Crossing:
         echo = _Echo(self, cutout)
@@ -62,6 +66,26 @@ class Measurer:
         echo.find_fold()
         echo.find_crossing()
         return echo.judge()
+
+    def _trials(self, step_pulses: int, reach: int) -> "_Trials":
+        time_s = np.arange(-reach, reach + 1) * step_pulses / self.radar.prf_hz
+        gains = passband(self.tones_hz * step_pulses / self.radar.prf_hz).astype(np.float32)
+        tones, chirps = phasor(-self.tones_hz[:, None] * time_s), phasor(-self.chirps_hz_s[:, None] * time_s**2 / 2)
+        return _Trials(
+            chirps[:, None] * tones[self.searched],
+            phasor(-self.fine_hz[:, None] * time_s),
+            (tones / gains[:, None])[::2],
+            gains,
+        )
+
+
+class _Trials(NamedTuple):
+    """Mixers that every cut-out shares. Their last axis is the step, with the coarse crossing in its middle."""
+
+    coarse: Samples  # [chirp, searched tone, step]
+    fine: Samples
+    noise: Samples  # a spread of tones, allowing for the decimator's droop
+    gains: Power  # that droop, at every tone
 
 
 class _Echo:
@@ -77,23 +101,23 @@ class _Echo:
         self.background = self.samples[:, np.abs(np.arange(cells) - cell) > _GUARD_CELLS]
         # A beam that is not swept gives no crossing to slide over.
         self.slides = windows(self.passage.turned, _SLIDES if rules.dwell.swept else 0 * _SLIDES)
-        self.tones = phasor(-rules.tones_hz[:, None] * self.time_s)
-        self.gains = passband(rules.tones_hz * cutout.step_pulses / rules.radar.prf_hz).astype(np.float32)
+        reach = len(cutout.samples)
+        self.trials, first = rules.trials(cutout.step_pulses, reach), reach - self.passage.middle
+        self.steps = slice(first, first + len(self.time_s))
 
     def find_doppler(self) -> None:
         """This is cheap, and enough to reject most false candidates."""
-        rules, tries = self.rules, self.slides[_FIRST_SLIDES]
-        searched = slice(len(self.tones) // 4, len(self.tones) - len(self.tones) // 4)
-        chirps = phasor(-rules.chirps_hz_s[:, None] * self.time_s**2 / 2)
-        trials = power(self.tones[searched] @ ((chirps[:, None] * tries)[..., None] * self.samples[:, self.own_cells]))
-        _, attempt, tone, _ = np.unravel_index(trials.argmax(), trials.shape)
-        self.window, self.tone = tries[attempt], searched.start + tone
+        rules, tries, mixers = self.rules, self.slides[_FIRST_SLIDES], self.trials.coarse[..., self.steps]
+        windowed = (tries[:, None] * self.samples[:, self.own_cells].T).reshape(-1, len(self.time_s))
+        found = power(mixers.reshape(-1, len(self.time_s)) @ windowed.T).reshape(*mixers.shape[:2], len(tries), -1)
+        _, tone, attempt, _ = np.unravel_index(found.argmax(), found.shape)
+        self.window, self.tone = tries[attempt], rules.searched.start + tone
         self.noise = self._noise()
-        trials -= (_CHIRP_PREFERENCE * self.noise * (rules.chirps_hz_s != 0))[:, None, None, None]
-        chirp, attempt, tone, _ = np.unravel_index(trials.argmax(), trials.shape)
-        self.window, self.tone, self.chirp_hz_s = tries[attempt], searched.start + tone, rules.chirps_hz_s[chirp]
-        self.mixer = self.tones[self.tone] * chirps[chirp]
-        if trials.max() < rules.threshold / 3 * self.noise:
+        found -= (_CHIRP_PREFERENCE * self.noise * (rules.chirps_hz_s != 0)).astype(np.float32)[:, None, None, None]
+        best = chirp, tone, attempt, _ = np.unravel_index(found.argmax(), found.shape)
+        self.window, self.tone, self.mixer = tries[attempt], rules.searched.start + tone, mixers[chirp, tone]
+        self.chirp_hz_s = rules.chirps_hz_s[chirp]
+        if found[best] < rules.threshold / 3 * self.noise:
             raise Rejected("faint")
 
     def find_fold(self) -> None:
@@ -120,12 +144,12 @@ class _Echo:
         rules, near = self.rules, self.slides[_NEAR]
         echo = self.tracks[:, self.offset] * self.mixer
         self.window = near[power(near @ echo).argmax()]
-        fine = phasor(-rules.fine_hz[:, None] * self.time_s)
-        self.tuning = _peak(rules.fine_hz, power(fine @ (self.window * echo)))
+        windowed = self.window * echo
+        self.tuning = _peak(rules.fine_hz, power(self.trials.fine[:, self.steps] @ windowed))
         # About the window's own middle, chirp is independent of Doppler. A wrong one would pull the peak there.
         middle_s = np.square(self.window) @ self.time_s
         bend, tuned = -np.square(self.time_s - middle_s) / 2, -self.tuning.position * self.time_s
-        sharpness = power(phasor(tuned + rules.fine_hz_s[:, None] * bend) @ (self.window * echo))
+        sharpness = power(phasor(tuned + rules.fine_hz_s[:, None] * bend) @ windowed)
         sharpest = fit_peak(rules.fine_hz_s, sharpness)
         chirp_hz_s = sharpest.position if sharpest else rules.fine_hz_s[sharpness.argmax()].item()
         self.mixer = self.mixer * phasor(tuned + chirp_hz_s * bend)
@@ -196,9 +220,9 @@ class _Echo:
         )
 
     def _noise(self) -> float:
-        """From the other cells at a spread of Dopplers, allowing for the decimator's droop."""
-        filters = self.tones[::2] * (self.window / self.gains[::2, None])
-        return self.gains[self.tone].item() ** 2 * noise_power(power(filters @ self.background))
+        """From the other cells."""
+        filters = self.trials.noise[:, self.steps] * self.window
+        return self.trials.gains[self.tone].item() ** 2 * noise_power(power(filters @ self.background))
 
     def _curve(self) -> Curve:
         turned, degrees = self.passage.turned, self.passage.sense * self.rules.radar.beamwidth_deg

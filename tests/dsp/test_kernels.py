@@ -12,7 +12,7 @@ from stream_proc.dsp.doppler import channel_spectra, combined_power, power_map
 from stream_proc.dsp.jit import cis
 from stream_proc.dsp.peak import fit_peak
 from stream_proc.dsp.projection import SharpenedLook, project
-from stream_proc.dsp.range_fft import range_fft
+from stream_proc.dsp.range_fft import RangeFft
 from stream_proc.dsp.sharpening import detect, refine_range, sharpen
 from stream_proc.dsp.sliding import follow, noise_power
 from stream_proc.dsp.tapers import low_pass, passband, phasor, taylor
@@ -49,7 +49,7 @@ def test_taylor_is_scipys(sidelobe_db, level_lobes):
     np.testing.assert_allclose(taylor((np.arange(200) + 0.5) / 200 - 0.5, sidelobe_db), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("pulses", [16, 32, 128, 512])
+@pytest.mark.parametrize("pulses", [4, 8, 16, 32, 128, 512])
 def test_power_map(pulses):
     ring, rows, shifts, plain = window_in_ring(pulses, 2, 150)
     taper, out = noise(pulses, seed=1), np.empty((pulses, 150), np.float32)
@@ -59,9 +59,10 @@ def test_power_map(pulses):
 
 @pytest.mark.parametrize("size", [500, 1024, 2048, 4096, 16384])
 def test_range_fft(size):
-    lines = noise(5, 1, size)
-    np.testing.assert_allclose(range_fft(lines.copy()), np.fft.fft(lines), atol=1e-3)
-    np.testing.assert_allclose(range_fft(lines.copy(), inverse=True), size * np.fft.ifft(lines), atol=1e-3)
+    lines, gains, out = noise(5, 1, size), noise(size - 10, seed=1), np.empty((5, 1, size - 10), np.complex64)
+    for inverse, plain in ((False, np.fft.fft(lines)), (True, size * np.fft.ifft(lines))):
+        RangeFft(size, gains, inverse)(lines.copy(), out)
+        np.testing.assert_allclose(out, np.fft.fftshift(plain, -1)[..., 5:-5] * gains, atol=2e-3)
 
 
 def test_channel_spectra_and_their_weighted_sum():
@@ -78,7 +79,7 @@ def test_channel_spectra_and_their_weighted_sum():
 
 def test_decimate():
     ring, rows, shifts, plain = window_in_ring(96, 2, 80)
-    mixer, taps, first_cells = noise(2, 96, seed=1), low_pass(8, np.array([0, 0.7])), np.arange(10, 19)
+    mixer, taps, first_cells = noise(2, 96, seed=1), low_pass(8, (0, 0.7)), np.arange(10, 19)
     mixed = plain * mixer.T[:, :, None]
     expected = [
         np.einsum("cn,nck->ck", taps, mixed[8 * i : 8 * i + 32, :, k : k + 32]) for i, k in enumerate(first_cells)
@@ -89,7 +90,7 @@ def test_decimate():
 
 
 def test_the_decimator_delays_as_asked_and_lets_no_clutter_alias():
-    taps = low_pass(16, np.array([0.0, 1.5]))
+    taps = low_pass(16, (0.0, 1.5))
     cycles = np.linspace(0, 8, 1601)
     response = taps @ np.exp(2j * np.pi * (np.arange(64) - 32)[:, None] * cycles / 16)
     np.testing.assert_allclose(np.abs(response[0, :60]), passband(cycles[:60]), atol=1e-3)
@@ -141,11 +142,29 @@ def test_project_reads_each_pixels_range_and_doppler():
 
 def test_noise_level_is_the_median_of_four_other_block_means():
     power = np.abs(noise(4, 300)) ** 2
-    means = cfar.block_means(power)
+    maxima = np.empty((4, 10), np.float32)
+    means = cfar.block_means(power, maxima)
+    np.testing.assert_array_equal(maxima[:, :9], power[:, :288].reshape(4, 9, 32).max(-1))
     np.testing.assert_allclose(means[:, :9], power[:, :288].reshape(4, 9, 32).mean(-1), rtol=1e-5)
     np.testing.assert_allclose(means[:, 9], power[:, -32:].mean(-1), rtol=1e-5)
     nearest = [np.argsort(np.abs(np.arange(10) - block))[1:5] for block in range(10)]
     np.testing.assert_allclose(cfar.noise_level(means), np.median(means[:, nearest], axis=-1), rtol=1e-6)
+
+
+def exceedances(maps, slots, shifts, run, thresholds):
+    maxima = np.empty((len(maps), *thresholds.shape), np.float32)
+    for power, out in zip(maps, maxima, strict=True):
+        cfar.block_means(power, out)
+    return cfar.exceedances(maps, maxima, slots, shifts, run, thresholds)
+
+
+@pytest.mark.parametrize(("cells", "walk"), [(32, 1), (300, 0), (300, 3), (300, -37)])
+def test_exceedances_miss_no_cell_of_the_plain_sum(cells, walk):
+    maps, shifts = np.abs(noise(3, 200, cells)) ** 4, np.array([[-1, 0, 1], [-walk, 0, walk]])
+    total = sum(np.roll(power, -shift, (0, 1)) for power, shift in zip(maps, shifts.T, strict=True))
+    total[:, : abs(walk)] = total[:, cells - abs(walk) :] = 0
+    found = exceedances(maps, np.arange(3), shifts, 3, np.full((200, -(-cells // 32)), 50, np.float32))
+    assert len(found) > 10 and found[:, :2].tolist() == np.argwhere(total > 50).tolist()
 
 
 def test_exceedances_follow_the_shifts_and_keep_one_peak():
@@ -155,9 +174,9 @@ def test_exceedances_follow_the_shifts_and_keep_one_peak():
         maps[slot, (15 + bins) % 16, 49 + cells : 52 + cells] = [height / 2, height, height / 2]
     thresholds = np.full((16, 4), 5, np.float32)
     expected = [[15, 49, 1.3, 0], [15, 50, 2.6, 1], [15, 51, 1.3, 0]]
-    np.testing.assert_allclose(cfar.exceedances(maps, slots, shifts, 3, thresholds), expected)
+    np.testing.assert_allclose(exceedances(maps, slots, shifts, 3, thresholds), expected)
     maps[2] *= 6  # now the next run is the better one
-    assert not cfar.exceedances(maps, slots, shifts, 3, thresholds)[:, 3].any()
+    assert not exceedances(maps, slots, shifts, 3, thresholds)[:, 3].any()
 
 
 def test_robust_covariance_ignores_movers_and_buildings_in_its_training_cells():

@@ -66,9 +66,9 @@ def test_the_coarse_position_keeps_within_eq_22():
 def test_the_cfar_raises_false_alarms_at_the_rate_set(rate, monkeypatch):
     exceedances, alarms, cells = cfar.exceedances, [], []
 
-    def count(maps, slots, shifts, run, thresholds):
-        alarms.append(len(exceedances(maps, slots, shifts, run, thresholds)))
-        cells.append(np.isfinite(thresholds).mean() * maps[0].size)
+    def count(maps, *arguments):
+        alarms.append(len(exceedances(maps, *arguments)))
+        cells.append(np.isfinite(arguments[-1]).mean() * maps[0].size)
         return np.empty((0, 4))
 
     monkeypatch.setattr(cfar, "exceedances", count)

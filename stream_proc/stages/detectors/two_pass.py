@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections import deque
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from stream_proc.dsp.lanes import LANES
 from stream_proc.dsp.tapers import FILTER_STEPS, hann, low_pass, phasor, taylor
 from stream_proc.messages import Candidates, Cutout
 from stream_proc.radar.dwell import Dwell
-from stream_proc.radar.geometry import length, wrap
+from stream_proc.radar.geometry import wrap
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.stages.aperture import Aperture
 from stream_proc.stages.base import Context
@@ -70,6 +71,7 @@ class TwoPass(Detector):
         self._next: int | None = None
         self._hits: deque[Hit] = deque()
         self._blocks = np.minimum(np.arange(0, self.grid.cells, cfar.BLOCK) + cfar.BLOCK // 2, self.grid.cells - 1)
+        self._maxima = np.zeros((*self._maps.shape[:2], len(self._blocks)), np.float32)
 
     @abstractmethod
     def map(self, subaperture: Aperture, out: Power) -> None:
@@ -77,8 +79,8 @@ class TwoPass(Detector):
 
     def speeds_mps(self, subaperture: Aperture, bins: Integers, cells: Integers) -> Floats:
         """The radial speed of a mover in the boresight that shows in these bins and cells."""
-        fold_mps = self.context.radar.fold_mps
-        return wrap(subaperture.closing_mps(subaperture.ground_m(cells)) - bins * (fold_mps / self.pulses), fold_mps)
+        fold_mps, closing_mps = self.context.radar.fold_mps, subaperture.closing_mps(subaperture.ground_m(cells))
+        return wrap(closing_mps.astype(np.float32) - (bins * (fold_mps / self.pulses)).astype(np.float32), fold_mps)
 
     def drift_bins(self, start: Aperture, end: Aperture) -> int:
         """How far a mover moves in the maps from one sub-aperture to another. In plain Doppler it stays."""
@@ -103,10 +105,9 @@ class TwoPass(Detector):
     def taper(self, subaperture: Aperture, point_m: Floats) -> Samples:
         """[channel, pulse]. Its phase makes the path straight and steers the channels, leaving Doppler as it is."""
         extra_m, delay_pulses = self.channel_paths(subaperture, point_m)
-        bend_m = length(point_m - subaperture.path_m) + subaperture.closing_mps(point_m) * subaperture.time_s
-        position = (np.arange(self.pulses) - self.pulses // 2 + delay_pulses[:, None]) / self.pulses
+        bend_m = subaperture.range_history_m(point_m) + subaperture.closing_mps(point_m) * subaperture.time_s
         turns = 2 * (bend_m - bend_m[subaperture.middle] + extra_m) / self.context.radar.wavelength_m
-        return hann(position).astype(np.float32) * phasor(turns)
+        return _delayed_hann(self.pulses, tuple(delay_pulses)) * phasor(turns)
 
     def look(self, history: History, pulse: int) -> Candidates:
         hop = self.timing.hop
@@ -141,7 +142,7 @@ class TwoPass(Detector):
             self._recent.clear()
             return
         self.map(newest, power)
-        self._recent.append((newest, cfar.block_means(power)))
+        self._recent.append((newest, cfar.block_means(power, self._maxima[self._slot(newest)])))
         if len(self._recent) < len(self._maps) or newest.anchor // self.timing.hop % self._every:
             return
         subapertures, means = zip(*self._recent, strict=True)
@@ -154,7 +155,7 @@ class TwoPass(Detector):
         compared = subapertures if self.dwell.swept else subapertures[1:-1]  # a stare has no peak in time
         slots = np.array([self._slot(each) for each in compared])
         shifts = np.array([[self.drift_bins(middle, each), middle.offset - each.offset] for each in compared])
-        passed = cfar.exceedances(self._maps, slots, shifts.T, self.run, thresholds)
+        passed = cfar.exceedances(self._maps, self._maxima, slots, shifts.T, self.run, thresholds)
         peaks = passed[passed[:, 3] > 0]
         if len(peaks) > _MOST_HITS:
             self.notices.add("more candidates than the locator can take; the weakest are dropped")
@@ -173,16 +174,16 @@ class TwoPass(Detector):
         window, steps = aperture.window, slice(margin, stop - start - margin + 1, step)
         # The phase follows a fixed point plus a constant speed. Following the moving boresight would smear it.
         point_m = aperture.ground_m(hit.cell)
-        reference_m = length(point_m - aperture.path_m) + hit.speed_mps * aperture.time_s
+        reference_m = aperture.range_history_m(point_m) + hit.speed_mps * aperture.time_s
         extra_m, delay_pulses = self.channel_paths(aperture, point_m)
         walk_cells = self.context.settings.mti.max_speed_mps * self.dwell.pulses / radar.prf_hz / cell_m
         width = LANES * min(max(math.ceil(2 * walk_cells / LANES) + 1, 2), self.grid.cells // LANES)
         near_m = window.range_m(0, cell_m)[steps]
         first_cells = np.rint((reference_m[steps] - near_m) / cell_m).astype(np.int64) - width // 2
-        first_cells = np.clip(first_cells, -window.shifts.min(), self.grid.cells - width - window.shifts.max())
+        first_cells = first_cells.clip(-window.shifts.min(), self.grid.cells - width - window.shifts.max())
         mixer = phasor(2 * (reference_m + extra_m) / radar.wavelength_m)
         channels = decimate(
-            window.ring, window.rows, window.shifts, mixer, low_pass(step, delay_pulses), first_cells, width
+            window.ring, window.rows, window.shifts, mixer, low_pass(step, tuple(delay_pulses)), first_cells, width
         )
         samples, uncancelled = self.suppress(hit, channels, before)
         return Cutout(
@@ -198,3 +199,8 @@ class TwoPass(Detector):
             hit.min_speed_mps,
             uncancelled,
         )
+
+
+@lru_cache(maxsize=1)
+def _delayed_hann(pulses: int, delay_pulses: tuple[float, ...]) -> Power:
+    return hann((np.arange(pulses) - pulses // 2 + np.array(delay_pulses)[:, None]) / pulses).astype(np.float32)
