@@ -21,7 +21,7 @@ REFUSALS = ("malformed", "oversized", "repeated", "unwanted")
 Buffer = bytes | np.ndarray
 
 # A batch costs each stage about a millisecond whatever its size, but holds up a live stream while it is processed.
-_LIVE_BATCH_SAMPLES, _RECORDED_BATCH_SAMPLES = 1 << 19, 1 << 21
+_LIVE_BATCH_SAMPLES, _RECORDED_BATCH_SAMPLES = 1 << 19, 1 << 22
 _BATCH_PULSES = 1024
 _GIVEN_COLUMNS = 5  # of the navigation; the rest are running sums
 _FURTHEST = 1e9  # no position, bearing or range is larger
