@@ -1,6 +1,6 @@
 """Kill stages at random while a stream runs at real time, and compare the results with an undisturbed run's.
 
-    python benchmarks/chaos.py [--kills 100] [--seed 1] [--scenario airport]
+    python -m benchmarks.chaos [--kills 100] [--seed 1] [--scenario airport]
 
 A kill is SIGKILL to one stage or, one time in five, to two at once. The service has recovered when the sink has
 stored the results of pulses sent half a second after the kill, and has caught up when it is again within half a
@@ -21,8 +21,8 @@ from pathlib import Path
 
 from rich import print
 from rich.table import Table
-from rig import Rig
 
+from benchmarks.rig import Rig
 from sim_radar.front_end import batch_pulses, digitised
 from sim_radar.pacing import paced
 from sim_radar.scenario import load_scenario

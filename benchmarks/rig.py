@@ -49,6 +49,18 @@ class Rig:
     def processes(self) -> list[psutil.Process]:
         return [self._service, *self._service.children()]
 
+    def cpu_s(self) -> float:
+        return sum(sum(process.cpu_times()[:2]) for process in self.processes)
+
+    def cores_used(self, span_s: float) -> float:
+        before_s = self.cpu_s()
+        time.sleep(span_s)
+        return (self.cpu_s() - before_s) / span_s
+
+    def memory_mb(self) -> float:
+        """The proportional set size, which counts shared pages once."""
+        return sum(process.memory_full_info().pss for process in self.processes) / 1e6
+
     def stage(self, name: str) -> psutil.Process | None:
         for child in self._service.children():
             with suppress(psutil.Error):

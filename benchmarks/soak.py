@@ -1,6 +1,6 @@
 """A long stream at real time: memory, latency and loss, and the cost of standing idle.
 
-    python benchmarks/soak.py [--minutes 20] [--scenario airport]
+    python -m benchmarks.soak [--minutes 20] [--scenario airport]
 
 Memory is the proportional set size of the service's seven processes. Latency is the sink's own histogram, so it is
 known only to within a bucket. The simulator runs beside the service and is not counted.
@@ -14,19 +14,12 @@ from pathlib import Path
 
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
-from rig import Rig
+
+from benchmarks.rig import Rig
 
 IDLE_S = 5.0
 SAMPLES = 40
 LATENCY_BOUNDS_S = {"crossing": 0.75, "last_pulse": 0.1}
-
-
-def cpu_s(rig: Rig) -> float:
-    return sum(sum(process.cpu_times()[:2]) for process in rig.processes)
-
-
-def memory_mb(rig: Rig) -> float:
-    return sum(process.memory_full_info().pss for process in rig.processes) / 1e6
 
 
 def metric(page: str, name: str, **labels: str) -> float:
@@ -42,21 +35,19 @@ def main() -> None:
     duration_s = 60 * options.minutes
 
     with tempfile.TemporaryDirectory() as scratch, Rig(Path(scratch)) as rig:
-        before_s = cpu_s(rig)
-        time.sleep(IDLE_S)
-        print(f"ready in {rig.ready_s:.1f} s; idle at {(cpu_s(rig) - before_s) / IDLE_S:.1%} of a core")
+        print(f"ready in {rig.ready_s:.1f} s; idle at {rig.cores_used(IDLE_S):.1%} of a core")
 
         with rig.start("serve", options.scenario, "--duration", duration_s) as simulator:
             while not rig.summary()["pulses_in"] and simulator.poll() is None:
                 time.sleep(0.1)
-            started, before_s, history = time.monotonic(), cpu_s(rig), []
+            started, before_s, history = time.monotonic(), rig.cpu_s(), []
             while simulator.poll() is None:
-                history.append(((time.monotonic() - started) / 60, memory_mb(rig)))
+                history.append(((time.monotonic() - started) / 60, rig.memory_mb()))
                 print(
                     f"{history[-1][0]:6.1f} min {history[-1][1]:6.0f} MB {rig.summary()['pulses_lost']:8} pulses lost"
                 )
                 time.sleep(duration_s / SAMPLES)
-            cores = (cpu_s(rig) - before_s) / duration_s
+            cores = (rig.cpu_s() - before_s) / duration_s
         time.sleep(2)  # for the stages' last reports
         page, summary = rig.get("/metrics") or "", rig.summary()
 

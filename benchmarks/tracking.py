@@ -1,7 +1,7 @@
 """Our tracker beside Stone Soup's nearest-neighbour tracker, on the pipeline's detections of the demo scenario.
 
     pip install stonesoup
-    python benchmarks/tracking.py [--seed N] [--seconds S] [--cache FOLDER] [--tune]
+    python -m benchmarks.tracking [--seed N] [--seconds S] [--cache FOLDER] [--tune]
 
 docs/tracking.md defines each figure.
 """

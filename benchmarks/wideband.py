@@ -1,6 +1,6 @@
 """How deep a strip the `wideband` detector searches in real time on one core, for the radars of Pettersson's Table I.
 
-    OPENBLAS_NUM_THREADS=1 python benchmarks/wideband.py
+    OPENBLAS_NUM_THREADS=1 python -m benchmarks.wideband
 
 A look is due once an integration time. The load is the CPU time of one look, with one mover in it, over that time.
 """

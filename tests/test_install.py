@@ -2,15 +2,15 @@
 
 import json
 import os
-import socket
 import subprocess
 import sys
 import urllib.request
 import venv
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+
+from tests.support import free_ports
 
 ROOT = Path(__file__).parents[1]
 
@@ -28,10 +28,7 @@ def wheel(folder):
 def test_the_installed_demo_detects_and_serves_its_page(source, tmp_path):
     venv.create(tmp_path / "env", with_pip=True)
     subprocess.run([tmp_path / "env/bin/pip", "install", "--quiet", source(tmp_path)], check=True)
-    with ExitStack() as held:
-        pulses, results, http = (
-            held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in "123"
-        )
+    pulses, results, http = free_ports(3)
     network = [f"pulses=tcp://127.0.0.1:{pulses}", f"results=tcp://127.0.0.1:{results}", f"http_port={http}"]
     command = [tmp_path / "env/bin/stream-proc", "demo", *(f"--set=network.{each}" for each in network)]
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}

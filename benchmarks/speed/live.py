@@ -39,14 +39,14 @@ def measure(effort: Effort) -> Iterator[Table]:
             ready_s.append(rig.ready_s)
     with _service() as rig, Subscriber(rig.results) as subscriber, ThreadPoolExecutor() as threads:
         ready_s = [*ready_s[1:], rig.ready_s]  # the first start may have compiled
-        idle_before = _cores_used(rig, idle_s)
-        cpu_s = _cpu_s(rig)
+        idle_before = rig.cores_used(idle_s)
+        cpu_s = rig.cpu_s()
         sending = threads.submit(_send, rig, recording, size)
         memory = threads.submit(_watch_memory, rig, sending)
         heard = list(_listen(subscriber, sending))
         start_s, memory_mb = sending.result(), memory.result()
-        cores = (_cpu_s(rig) - cpu_s) / duration_s
-        idle_after, summary = _cores_used(rig, idle_s), rig.summary()
+        cores = (rig.cpu_s() - cpu_s) / duration_s
+        idle_after, summary = rig.cores_used(idle_s), rig.summary()
 
     timing = detectors.detector(detectors.choose(radar, "auto"))(Context(radar, Settings())).timing
     heard_s, crossing_s, anchor = np.array([(at_s - start_s, each["time_s"], each["pulse"]) for at_s, each in heard]).T
@@ -122,18 +122,8 @@ def _listen(subscriber: Subscriber, sending: Future) -> Iterator[tuple[float, di
 
 
 def _watch_memory(rig: Rig, sending: Future) -> list[float]:
-    processes, readings_mb = rig.processes, []
+    readings_mb = []
     while not sending.done():
-        readings_mb.append(sum(process.memory_full_info().pss for process in processes) / 1e6)
+        readings_mb.append(rig.memory_mb())
         time.sleep(1)
     return readings_mb
-
-
-def _cpu_s(rig: Rig) -> float:
-    return sum(sum(process.cpu_times()[:2]) for process in rig.processes)
-
-
-def _cores_used(rig: Rig, span_s: float) -> float:
-    before_s = _cpu_s(rig)
-    time.sleep(span_s)
-    return (_cpu_s(rig) - before_s) / span_s

@@ -33,33 +33,23 @@ class Map(NamedTuple):
     pixel_m: float
 
 
-def write_map(path: Path, power: Power, west_m: float, north_m: float, pixel_m: float, origin: Origin) -> None:
-    """Write a map, 0 or NaN where unlit, atomically. A full disk raises OSError."""
-    blocks = {
-        (row // BLOCK, column // BLOCK): power[row : row + BLOCK, column : column + BLOCK]
-        for row in range(0, power.shape[0], BLOCK)
-        for column in range(0, power.shape[1], BLOCK)
-    }
-    write_map_blocks(path, blocks, west_m, north_m, pixel_m, origin)
-
-
-def write_map_blocks(
+def write_map(
     path: Path, blocks: Mapping[tuple[int, int], Power], west_m: float, north_m: float, pixel_m: float, origin: Origin
 ) -> None:
-    """The same from squares of `BLOCK` pixels, by (row, column) from 0. A missing one is unlit, and costs nothing."""
-    rows = max(j * BLOCK + power.shape[0] for (j, _), power in blocks.items())
-    columns = max(i * BLOCK + power.shape[1] for (_, i), power in blocks.items())
+    """Write a map atomically, from squares of `BLOCK` pixels by (row, column) from 0. A full disk raises OSError.
+
+    Unlit pixels are 0 or NaN. A missing square is unlit, and costs nothing.
+    """
+    down, across = (max(indices) + 1 for indices in zip(*blocks, strict=True))
     # GDAL describes an empty map and the pixels go straight after it. Through GDAL they would cost several times
     # as much, and a full disk could pass unreported.
-    header = _empty_map(rows, columns, west_m, north_m, pixel_m, origin)
-    places = [j * -(-columns // BLOCK) + i for j, i in blocks]
+    header = _empty_map(down * BLOCK, across * BLOCK, west_m, north_m, pixel_m, origin)
+    places = [j * across + i for j, i in blocks]
     _tag_values(header, _TILE_OFFSETS)[places] = len(header) + _BLOCK_BYTES * np.arange(len(blocks))
     _tag_values(header, _TILE_BYTE_COUNTS)[places] = _BLOCK_BYTES
     with replacing(Path(path)) as draft, draft.open("wb") as file:
         file.write(header)
         for power in blocks.values():
-            if power.shape != (BLOCK, BLOCK):
-                power = np.pad(power, [(0, BLOCK - side) for side in power.shape])
             file.write(np.ascontiguousarray(power, "<f4").data)
 
 

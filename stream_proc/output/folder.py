@@ -1,7 +1,6 @@
 """The names in an output folder, and its small JSON files."""
 
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -54,16 +53,3 @@ def read_versioned(path: Path) -> dict[str, Any]:
     if version != FORMAT_VERSION:
         raise InputError(f"{path} has format version {version!r:.20}, not {FORMAT_VERSION}; upgrade stream-proc")
     return content
-
-
-def write_atomically(path: Path, text: str) -> None:
-    """Readers see the old content or the new, whatever happens to this process or the power."""
-    draft = path.with_name(f".{path.name.lstrip('.')}.part")
-    try:
-        with draft.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

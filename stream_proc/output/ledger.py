@@ -12,7 +12,8 @@ from typing import Any
 from pydantic import BaseModel, Field, ValidationError
 
 from stream_proc.errors import InputError
-from stream_proc.output.folder import FORMAT_VERSION, OutputFolder, read_versioned, write_atomically
+from stream_proc.formats.atomic import write_durably
+from stream_proc.output.folder import FORMAT_VERSION, OutputFolder, read_versioned
 from stream_proc.output.journal import Journal, Record, read_records
 from stream_proc.output.merge import BEGINNING
 from stream_proc.radar.parameters import Radar
@@ -172,8 +173,8 @@ class Ledger:
                 self.detections.sync()
             if checkpoint.tracks_bytes != self.saved.tracks_bytes:
                 self.tracks.sync()
-            write_atomically(self._folder.checkpoint, checkpoint.model_dump_json())
-            write_atomically(self._folder.summary, json.dumps(self._summary(checkpoint.streams), indent=1) + "\n")
+            write_durably(self._folder.checkpoint, checkpoint.model_dump_json())
+            write_durably(self._folder.summary, json.dumps(self._summary(checkpoint.streams), indent=1) + "\n")
         except OSError as error:
             self._error = f"{self._folder.path}: {error.strerror}"
         else:

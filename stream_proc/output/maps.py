@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from stream_proc.formats.geotiff import BLOCK, write_map_blocks
+from stream_proc.formats.geotiff import BLOCK, write_map
 from stream_proc.messages import Reports, Tile, Tiles
 from stream_proc.output.map_files import MapFiles, MapName
 from stream_proc.output.mosaic import Mosaic
@@ -190,7 +190,7 @@ class _StreamMaps:
     def _save_geotiff(self, mosaic: Mosaic, path: Path) -> None:
         span, block_m = mosaic.box.coarser(BLOCK), BLOCK * mosaic.pixel_m
         blocks = {(row - span.top, column - span.left): block for (row, column), block in mosaic.blocks.items()}
-        write_map_blocks(path, blocks, span.left * block_m, -span.top * block_m, mosaic.pixel_m, self._radar.origin)
+        write_map(path, blocks, span.left * block_m, -span.top * block_m, mosaic.pixel_m, self._radar.origin)
 
     def _settle(self, most_waiting: int = _WAITING_PICTURES) -> None:
         """Write the pictures whose movers are all known, and move `durable` on."""

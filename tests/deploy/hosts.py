@@ -7,7 +7,6 @@ import ctypes
 import http.client
 import os
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -28,14 +27,6 @@ class Container:
     probe: list | None
     mounts: dict = field(default_factory=dict)  # path inside -> path outside
     read_only_mounts: dict = field(default_factory=dict)
-
-
-def wait_for(condition, what, timeout_s=60):
-    deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"waited {timeout_s} s for {what}"
-        time.sleep(0.2)
-    return result
 
 
 class Hosts(ExitStack):

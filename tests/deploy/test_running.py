@@ -6,6 +6,7 @@ import random
 import re
 import signal
 import time
+from functools import partial
 from urllib.parse import urlencode
 
 import numpy as np
@@ -13,10 +14,12 @@ import pytest
 import yaml
 
 from stream_proc.runtime.keys import make_keys
-from tests.deploy.hosts import Hosts, wait_for
+from tests import support
+from tests.deploy.hosts import Hosts
 from tests.deploy.image import PROJECT
 from tests.deploy.services import STAGES, compose_containers, kubernetes_containers
 
+wait_for = partial(support.wait_for, every_s=0.2)  # each look starts a process
 pytestmark = [pytest.mark.deploy, pytest.mark.timeout(1200)]
 
 COMPARED_S = 20  # of each stream: long enough for each lane to have more than one turn

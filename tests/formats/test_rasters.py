@@ -7,46 +7,46 @@ import pytest
 import rasterio
 from rasterio import Affine, warp
 
-from stream_proc.formats.geotiff import BLOCK, read_map, write_map, write_map_blocks
+from stream_proc.formats.geotiff import BLOCK, read_map, write_map
 from stream_proc.formats.terrain import MAX_SIDE, load_terrain
 from stream_proc.radar.parameters import Origin
 from tests.formats.support import ORIGIN, program, refusal
 
-POWER = np.random.default_rng(1).random((300, 600), np.float32)
+POWER = np.random.default_rng(1).random((2 * BLOCK, 3 * BLOCK), np.float32)
+BLOCKS = {(j, i): POWER[j * BLOCK :, i * BLOCK :][:BLOCK, :BLOCK] for j in range(2) for i in range(3)}
+ONE_BLOCK = {(0, 0): BLOCKS[0, 0]}
 
 
 def geodetic(origin, east_m, north_m, up_m=0.0):
     return pymap3d.enu2geodetic(east_m, north_m, up_m, origin.latitude_deg, origin.longitude_deg, origin.height_m)
 
 
-@pytest.mark.parametrize("shape", [(300, 600), (1, 1), (256, 256)])
-def test_a_map_reads_back(tmp_path, shape):
-    power = POWER[: shape[0], : shape[1]]
-    write_map(tmp_path / "map.tif", power, -100.5, 250.0, 0.5, ORIGIN)
+def test_a_map_reads_back(tmp_path):
+    write_map(tmp_path / "map.tif", BLOCKS, -100.5, 250.0, 0.5, ORIGIN)
     read = read_map(tmp_path / "map.tif")
-    np.testing.assert_array_equal(read.power, power)
+    np.testing.assert_array_equal(read.power, POWER)
     assert read[1:] == (-100.5, 250.0, 0.5)
     assert [path.name for path in tmp_path.iterdir()] == ["map.tif"]
 
 
 def test_missing_blocks_are_unlit_and_take_no_room(tmp_path):
     block = POWER[:BLOCK, :BLOCK]
-    write_map_blocks(tmp_path / "map.tif", {(2, 1): block, (0, 3): 2 * block}, 0, 0, 1, ORIGIN)
+    write_map(tmp_path / "map.tif", {(2, 1): block, (0, 3): 2 * block}, 0, 0, 1, ORIGIN)
     weights = [[0, 0, 0, 2], [0, 0, 0, 0], [0, 1, 0, 0]]
     np.testing.assert_array_equal(read_map(tmp_path / "map.tif").power, np.kron(weights, block))
     assert (tmp_path / "map.tif").stat().st_size < 3 * block.nbytes
 
 
 def test_a_failed_write_raises_and_keeps_the_old_map(tmp_path):
-    write_map(tmp_path / "map.tif", POWER[:2, :2], 0, 0, 1, ORIGIN)
+    write_map(tmp_path / "map.tif", ONE_BLOCK, 0, 0, 1, ORIGIN)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, limits[1]))
     try:
         with pytest.raises(OSError, match="too large"):
-            write_map(tmp_path / "map.tif", POWER, 0, 0, 1, ORIGIN)
+            write_map(tmp_path / "map.tif", BLOCKS, 0, 0, 1, ORIGIN)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert [read_map(path).power.shape for path in tmp_path.iterdir()] == [(2, 2)]
+    assert [read_map(path).power.shape for path in tmp_path.iterdir()] == [(BLOCK, BLOCK)]
 
 
 @pytest.mark.parametrize(("latitude_deg", "longitude_deg"), [(48, 11), (0, 180), (-70, 300), (90, 0)])
@@ -56,7 +56,7 @@ def test_pixels_lie_where_the_tangent_plane_puts_them(
     tmp_path, latitude_deg, longitude_deg, height_m, west_m, side_m, limit_m
 ):
     origin = Origin(latitude_deg=latitude_deg, longitude_deg=longitude_deg, height_m=height_m)
-    write_map(tmp_path / "map.tif", POWER[:10, :10], west_m, side_m / 2, side_m / 10, origin)
+    write_map(tmp_path / "map.tif", ONE_BLOCK, west_m, side_m / 2, side_m / BLOCK, origin)
     steps = np.linspace(0, side_m, 9)
     plane_m = np.reshape(np.meshgrid(west_m + steps, steps - side_m / 2), (2, -1))
     latitude, longitude, _ = geodetic(origin, *plane_m)
@@ -65,7 +65,7 @@ def test_pixels_lie_where_the_tangent_plane_puts_them(
 
 
 def test_gdal_finds_a_pixel_by_latitude_and_longitude(tmp_path):
-    write_map(tmp_path / "map.tif", POWER, 15000, -9000, 0.2, ORIGIN)
+    write_map(tmp_path / "map.tif", BLOCKS, 15000, -9000, 0.2, ORIGIN)
     latitude, longitude, _ = geodetic(ORIGIN, 15000 + 400.5 * 0.2, -9000 - 270.5 * 0.2)
     command = [program("gdallocationinfo"), "-valonly", "-wgs84", tmp_path / "map.tif", str(longitude), str(latitude)]
     assert float(subprocess.check_output(command)) == pytest.approx(POWER[270, 400])

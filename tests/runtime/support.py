@@ -7,7 +7,6 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 import urllib.error
 import urllib.request
 from dataclasses import dataclass
@@ -22,26 +21,12 @@ from stream_proc.client import Sender, Subscriber
 from stream_proc.output.journal import read_records
 from stream_proc.radar.parameters import Radar
 from stream_proc.radar.pulses import Pulses
+from tests.support import PATIENCE_S, free_ports, radar, wait_for
 
 COMMAND = [sys.executable, "-m", "stream_proc"]
 DOCS = Path(__file__).parents[2] / "docs"
-PATIENCE_S = 60
-RADAR = Radar(
-    receiver="matched",
-    carrier_hz=10e9,
-    sample_rate_hz=60e6,
-    prf_hz=1000,
-    samples_per_pulse=16,
-    chirp_rate_hz_per_s=4e14,
-    pulse_width_s=1e-7,
-    reference_range_m=15500,
-    beamwidth_deg=3,
-    origin={"latitude_deg": 48, "longitude_deg": 11},
-    speed_mps=110,
-    altitude_m=3000,
-    scan_rate_deg_s=18,
-    scan_half_width_deg=18,
-)  # for tests that process nothing
+# For tests that process nothing.
+RADAR = radar(prf_hz=1000, samples_per_pulse=16, chirp_rate_hz_per_s=4e14, pulse_width_s=1e-7, altitude_m=3000)
 
 
 @dataclass
@@ -62,24 +47,6 @@ class Flight:
     def batches(self, start=0, stop=None, size=100):
         stop = len(self) if stop is None else stop
         return [self.pulses.between(first, min(first + size, stop)) for first in range(start, stop, size)]
-
-
-def wait_for(condition, what="the condition"):
-    deadline = time.monotonic() + PATIENCE_S
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
-    return value
-
-
-def free_ports(count):
-    """From below the range that outgoing connections use, so that none is taken before it is bound."""
-    ports = []
-    while len(ports) < count:
-        port = 10000 + int.from_bytes(os.urandom(2)) % 20000
-        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            ports += [] if port in ports else [port]
-    return ports
 
 
 def logged(path, stream=None):

@@ -15,20 +15,8 @@ from stream_proc.client import Sender, Subscriber
 from stream_proc.errors import InputError
 from stream_proc.runtime.keys import make_keys
 from stream_proc.runtime.status import REPLICATED, members
-from tests.runtime.support import (
-    COMMAND,
-    PATIENCE_S,
-    Cable,
-    Endpoints,
-    Service,
-    free_ports,
-    is_gone,
-    logged,
-    maps_of,
-    stages_of,
-    stream_proc,
-    wait_for,
-)
+from tests.runtime.support import COMMAND, Cable, Endpoints, Service, is_gone, logged, maps_of, stages_of, stream_proc
+from tests.support import PATIENCE_S, free_ports, wait_for
 
 
 def assert_one_line(finished, text):

@@ -9,16 +9,8 @@ import zmq
 
 from stream_proc.client import Sender
 from stream_proc.runtime.status import STAGES
-from tests.runtime.support import (
-    PATIENCE_S,
-    Cable,
-    bare_message,
-    logged,
-    maps_of,
-    plain_socket,
-    wait_for,
-    without_stream,
-)
+from tests.runtime.support import Cable, bare_message, logged, maps_of, plain_socket, without_stream
+from tests.support import PATIENCE_S, wait_for
 
 
 @pytest.mark.parametrize("victims", [*STAGES, "compress sink", "walk locate"])

@@ -16,7 +16,8 @@ from stream_proc.runtime.memory import Pool, attach
 from stream_proc.runtime.outlet import WINDOW_BYTES, Outlet
 from stream_proc.runtime.sockets import Sockets, lane_address, listening_interface
 from stream_proc.settings import Settings
-from tests.runtime.support import free_ports, plain_socket, wait_for
+from tests.runtime.support import plain_socket
+from tests.support import free_ports, wait_for
 
 
 @pytest.fixture(autouse=True)

@@ -15,17 +15,8 @@ from stream_proc.client import Sender
 from stream_proc.errors import InputError
 from stream_proc.radar.pulses import Navigation, Pulses
 from stream_proc.runtime.status import STAGES
-from tests.runtime.support import (
-    COMMAND,
-    DOCS,
-    PATIENCE_S,
-    bare_message,
-    logged,
-    plain_socket,
-    stages_of,
-    wait_for,
-    without_stream,
-)
+from tests.runtime.support import COMMAND, DOCS, bare_message, logged, plain_socket, stages_of, without_stream
+from tests.support import PATIENCE_S, wait_for
 
 
 def documented_keys(heading):

@@ -5,26 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_proc.radar.geometry import bearing_of, ground_point, wrap
-from stream_proc.radar.parameters import Origin, Radar
 from stream_proc.settings.tracking import TrackSettings
 from stream_proc.tracking import Tracker
+from tests.support import radar
 
-RADAR = Radar(
-    receiver="matched",
-    carrier_hz=10e9,
-    sample_rate_hz=60e6,
-    prf_hz=2500,
-    samples_per_pulse=2048,
-    chirp_rate_hz_per_s=5e12,
-    pulse_width_s=10e-6,
-    reference_range_m=15500,
-    beamwidth_deg=3,
-    origin=Origin(latitude_deg=48, longitude_deg=11),
-    speed_mps=110,
-    altitude_m=5000,
-    scan_rate_deg_s=18,
-    scan_half_width_deg=18,
-)
+RADAR = radar()
 CIRCLING = RADAR.model_copy(update={"scan_rate_deg_s": 90, "scan_half_width_deg": 180})
 STARING = RADAR.model_copy(update={"scan_rate_deg_s": 0, "scan_half_width_deg": 0})
 NOTCH_MPS = 4.0

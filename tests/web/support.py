@@ -3,7 +3,6 @@
 import http.client
 import json
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -13,25 +12,18 @@ from stream_proc.output.folder import FORMAT_VERSION, OutputFolder
 from stream_proc.output.journal import Journal
 from stream_proc.output.maps import Maps
 from stream_proc.radar.frames import to_geodetic
-from stream_proc.radar.parameters import Origin, Radar
+from stream_proc.radar.parameters import Origin
 from stream_proc.web.live import Live
 from stream_proc.web.server import Server
+from tests.support import radar, wait_for
 
-RADAR = Radar(
-    receiver="matched",
-    carrier_hz=10e9,
-    sample_rate_hz=60e6,
+RADAR = radar(
     prf_hz=1000,
     samples_per_pulse=512,
     chirp_rate_hz_per_s=25e12,
     pulse_width_s=2e-6,
     reference_range_m=15_000,
-    beamwidth_deg=3,
     origin=Origin(latitude_deg=-33.9, longitude_deg=179.999, height_m=120),
-    speed_mps=110,
-    altitude_m=5000,
-    scan_rate_deg_s=18,
-    scan_half_width_deg=18,
 )
 ANTENNA_M = [0.0, -14_000.0, 5000.0]
 PIXEL_M = 2.0
@@ -102,13 +94,6 @@ def glimpse(pulse, bearing_deg=0.0):
     power_db = np.zeros((32, 64), np.float32)
     power_db[:, 26:38] = 30
     return Glimpse(pulse, ANTENNA_M, bearing_deg, 14_500, 15_300, power_db, 1.5, [[15_000, 5.0]])
-
-
-def wait_for(condition, timeout_s=20):
-    deadline = time.monotonic() + timeout_s
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.005)
 
 
 class Answer(NamedTuple):

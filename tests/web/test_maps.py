@@ -15,7 +15,8 @@ from stream_proc.output import maps as maps_module
 from stream_proc.output.map_files import list_maps
 from stream_proc.output.maps import Maps
 from stream_proc.output.mosaic import Box, Mosaic
-from tests.web.support import PIXEL_M, RADAR, SWEEP_PULSES, detection, sweep_tiles, tile, wait_for
+from tests.support import wait_for
+from tests.web.support import PIXEL_M, RADAR, SWEEP_PULSES, detection, sweep_tiles, tile
 
 STARING = RADAR.model_copy(update={"scan_rate_deg_s": 0})
 RECEDING, APPROACHING = (255, 150, 50), (60, 200, 255)
@@ -177,7 +178,7 @@ def test_the_oldest_maps_make_way_and_other_files_stay(start, tmp_path):
     assert (tmp_path / "0-mine.tif").exists()
 
 
-@pytest.mark.parametrize("victim", ["stream_proc.output.maps.write_map_blocks", "PIL.Image.Image.save"])
+@pytest.mark.parametrize("victim", ["stream_proc.output.maps.write_map", "PIL.Image.Image.save"])
 def test_a_full_disk_is_counted_and_outlived(start, tmp_path, monkeypatch, victim):
     def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -195,8 +196,8 @@ def test_a_full_disk_is_counted_and_outlived(start, tmp_path, monkeypatch, victi
 
 def test_a_stalled_disk_sheds_tiles_and_never_holds_up_a_live_sink(start, monkeypatch):
     disk_is_back = threading.Event()
-    write = maps_module.write_map_blocks
-    monkeypatch.setattr(maps_module, "write_map_blocks", lambda *given: disk_is_back.wait() and write(*given))
+    write = maps_module.write_map
+    monkeypatch.setattr(maps_module, "write_map", lambda *given: disk_is_back.wait() and write(*given))
     monkeypatch.setattr(maps_module, "QUEUE_BYTES", 4_000_000)
     maps = start(shed=True)
     add_sweeps(maps, *range(20))

@@ -10,7 +10,8 @@ import pytest
 from playwright.sync_api import expect
 
 from stream_proc.radar.frames import to_geodetic
-from tests.web.support import PIXEL_M, RADAR, Sink, detection, glimpse, sweep_tiles, track, wait_for
+from tests.support import wait_for
+from tests.web.support import PIXEL_M, RADAR, Sink, detection, glimpse, sweep_tiles, track
 
 WHITE, TRACK_GREEN, TRUTH_PINK = (255, 255, 255), (110, 231, 168), (255, 122, 224)
 MOVERS = [
