@@ -177,10 +177,10 @@ class _Echo:
         speed_mps = rate_mps + east * east_mps + north * north_mps + up * up_mps
         # How much faster the ground closes one beamwidth further clockwise.
         beam_mps = (north * east_mps - east * north_mps) * math.radians(radar.beamwidth_deg)
-        self._check_motion(speed_mps, beam_mps)
+        self._check_motion(speed_mps, beam_mps, rules.tones_hz[self.tone] + doppler_hz)
         return self._crossing(at, range_m, speed_mps, rate_mps, beam_mps)
 
-    def _check_motion(self, speed_mps: float, beam_mps: float) -> None:
+    def _check_motion(self, speed_mps: float, beam_mps: float, doppler_hz: float) -> None:
         """Reject fixed scatterers: in the main lobe, imperfectly cancelled, or in a sidelobe."""
         cutout = self.cutout
         if abs(math.remainder(speed_mps, self.rules.radar.fold_mps)) < cutout.min_speed_mps:
@@ -190,10 +190,12 @@ class _Echo:
             if self.peak.height < _DEEPEST_CANCELLATION * before:
                 raise Rejected("residue")
         if self.rules.dwell.swept and beam_mps:
-            background = self.background * self.mixer[:, None]
+            # Fixed ground keeps its Doppler. The chirp fitted to one short lobe would lead away from the next.
+            steady = phasor(-doppler_hz * self.time_s)
+            background = self.background * steady[:, None]
             for faster_mps, echo in self.rivals:
                 ground_at = -(speed_mps + faster_mps) / beam_mps * self.passage.sense
-                if is_ghost(self.passage, self.peak, ground_at, echo * self.mixer, background, self.noise):
+                if is_ghost(self.passage, self.peak, ground_at, echo * steady, background, self.noise):
                     raise Rejected("ghost")
 
     def _crossing(self, at: Moment, range_m: float, speed_mps: float, rate_mps: float, beam_mps: float) -> Crossing:
