@@ -2,7 +2,7 @@
 
     python -m benchmarks.methods
 
-Prints the table of docs/methods.md and draws its plots. A quarter of an hour on one core.
+Prints the table of docs/methods.md and draws its plots. About ten minutes on two cores.
 """
 
 import os
@@ -13,8 +13,10 @@ import math
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +50,7 @@ class Rig:
     trials: int  # a curve
     across_mps: float
     changes: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
     label: str = "{}"
 
 
@@ -67,23 +70,37 @@ _CALM, _WINDY = ({"duration_s": 2, "clutter": {"map": "fields", "wind_mps": wind
 RIGS = (
     Rig(methods=("subaperture", "backprojection", "dpca", "ati", "stap"), changes=_CALM, **_SCAN),
     Rig(methods=("subaperture", "stap"), changes=_WINDY, label="{}, wind", **_SCAN),
+    # Each mover is followed for 10 s, and needs some 60 m of range to itself. A fifth of the band makes that cheap.
     Rig(
-        "wideband", ("wideband",), (10, 13, 16, 19, 22, 26), (0.25, 0.5, 1, 2, 4, 8), 22, (3, 8), (12, 24), 40, 24, 4, 4
+        scenario="wideband",
+        methods=("wideband",),
+        snrs_db=(14, 18, 22, 26, 32),
+        speeds_mps=(0.5, 1, 2, 4, 8),
+        usual_snr_db=30,
+        usual_speeds_mps=(6, 8),
+        times_s=(11, 14),
+        half_depth_m=470,
+        movers=15,
+        trials=4,
+        across_mps=4,
+        changes={"duration_s": 25, "radar": load_scenario("wideband").radar.model_dump() | {"bandwidth_hz": 100e6}},
+        settings={"wideband": {"depth_m": 990}},
     ),
     Rig(
-        "two-look",
-        ("two-look",),
-        (25, 30, 35, 40, 45, 50),
-        (0.2, 0.5, 1, 2, 4, 7.5),
-        45,
-        (1, 5),
-        (7, 17),
-        1100,
-        6,
-        24,
-        10,
+        scenario="two-look",
+        methods=("two-look",),
+        snrs_db=(24, 27, 30, 35, 40, 50),
+        speeds_mps=(0.2, 0.5, 1, 2, 4, 7.5),
+        usual_snr_db=45,
+        usual_speeds_mps=(1, 5),
+        times_s=(7, 17),
+        half_depth_m=1100,
+        movers=6,
+        trials=20,
+        across_mps=10,
     ),
 )
+CHANNELS_USED = {"subaperture": 1, "backprojection": 1, "dpca": 2, "ati": 2}  # the others use all
 
 
 @dataclass
@@ -92,6 +109,7 @@ class Tally:
     cpu_s: float = 0.0
     stream_s: float = 0.0
     channels: int = 1
+    channels_used: int = 1
 
     def shares(self, varied: str, levels: tuple[float, ...]) -> list[float]:
         found, total = np.zeros((2, len(levels)))
@@ -113,55 +131,67 @@ class Tally:
         return Score(*joined, sweeps=sum(each.sweeps for each in scores))
 
 
-def scenes(rig: Rig, varied: str) -> Iterator[Simulator]:
+def scene(rig: Rig, varied: str, trial: int) -> Simulator:
     base = load_scenario(rig.scenario).model_dump() | rig.changes
     gain_db = 10 * math.log10(len(base["antenna"]["channel_offsets_m"]))
-    for trial in range(rig.trials):
-        rng, turn = np.random.default_rng([trial, varied == "snr"]), np.arange(rig.movers) + trial * rig.movers
-        snrs_db = np.take(rig.snrs_db, turn, mode="wrap") if varied == "snr" else np.full(rig.movers, rig.usual_snr_db)
-        speeds_mps = (
-            rng.uniform(*rig.usual_speeds_mps, rig.movers)
-            if varied == "snr"
-            else np.take(rig.speeds_mps, turn, mode="wrap")
-        )
-        depths_m = rng.permutation(np.linspace(-rig.half_depth_m, rig.half_depth_m, rig.movers))
-        targets = [
-            {
-                "time_s": rng.uniform(*rig.times_s),
-                "range_m": base["radar"]["reference_range_m"] + depth_m,
-                "snr_db": snr_db + gain_db,
-                "radial_mps": speed_mps * rng.choice([-1, 1]),
-                "across_mps": rng.uniform(-rig.across_mps, rig.across_mps),
-            }
-            for snr_db, speed_mps, depth_m in zip(snrs_db, speeds_mps, depths_m, strict=True)
-        ]
-        fixed = [each for each in base["targets"] if not (each["radial_mps"] or each["across_mps"])]
-        buildings = [each for each in base["populations"] if not any(each["radial_mps"])]
-        yield Simulator(Scenario(**base | {"seed": 100 + trial, "targets": targets + fixed, "populations": buildings}))
+    rng, turn = np.random.default_rng([trial, varied == "snr"]), np.arange(rig.movers) + trial * rig.movers
+    if varied == "snr":
+        snrs_db, speeds_mps = np.take(rig.snrs_db, turn, mode="wrap"), rng.uniform(*rig.usual_speeds_mps, rig.movers)
+    else:
+        snrs_db, speeds_mps = np.full(rig.movers, rig.usual_snr_db), np.take(rig.speeds_mps, turn, mode="wrap")
+    depths_m = rng.permutation(np.linspace(-rig.half_depth_m, rig.half_depth_m, rig.movers))
+    targets = [
+        {
+            "time_s": rng.uniform(*rig.times_s),
+            "range_m": base["radar"]["reference_range_m"] + depth_m,
+            "snr_db": snr_db + gain_db,
+            "radial_mps": speed_mps * rng.choice([-1, 1]),
+            "across_mps": rng.uniform(-rig.across_mps, rig.across_mps),
+        }
+        for snr_db, speed_mps, depth_m in zip(snrs_db, speeds_mps, depths_m, strict=True)
+    ]
+    fixed = [each for each in base["targets"] if not (each["radial_mps"] or each["across_mps"])]
+    buildings = [each for each in base["populations"] if not any(each["radial_mps"])]
+    return Simulator(Scenario(**base | {"seed": 100 + trial, "targets": targets + fixed, "populations": buildings}))
+
+
+def run_trial(rig: Rig, trial: tuple[str, int]) -> list[tuple[Score, float]]:
+    """Each method's score on one scene, and the CPU seconds of its `mti` and `locate`."""
+    sim, results = scene(rig, *trial), []
+    front = Pipeline(Context(sim.radar, Settings()))
+    profiles, truth = [front.walk.push(front.compress.push(each)) for each in sim.batches()], sim.truth()
+    for method in rig.methods:
+        back = Pipeline(Context(sim.radar, Settings(mti={"method": method}, **rig.settings)))
+        started_s = time.process_time()
+        reports = [back.locate.push(back.mti.push(each)) for each in profiles]
+        reports += [back.locate.push(back.mti.finish()), back.locate.finish()]
+        cpu_s = time.process_time() - started_s
+        results.append((score([each for batch in reports for each in batch.detections], truth), cpu_s))
+    print(".", end="", file=sys.stderr, flush=True)
+    return results
 
 
 def measure(rig: Rig) -> dict[str, Tally]:
-    tallies = {method: Tally() for method in rig.methods}
-    for varied in ("snr", "speed"):
-        for sim in scenes(rig, varied):
-            front = Pipeline(Context(sim.radar, Settings()))
-            profiles, truth = [front.walk.push(front.compress.push(each)) for each in sim.batches()], sim.truth()
-            for method, tally in tallies.items():
-                back, started = Pipeline(Context(sim.radar, Settings(mti={"method": method}))), time.process_time()
-                reports = [back.locate.push(back.mti.push(each)) for each in profiles]
-                reports += [back.locate.push(back.mti.finish()), back.locate.finish()]
-                tally.cpu_s += time.process_time() - started
-                tally.stream_s, tally.channels = tally.stream_s + sim.scenario.duration_s, sim.radar.channels
-                tally.scores[varied].append(score([each for batch in reports for each in batch.detections], truth))
-            print(".", end="", file=sys.stderr, flush=True)
+    trials, sample = list(product(("snr", "speed"), range(rig.trials))), scene(rig, "snr", 0)
+    stream_s, channels = len(trials) * sample.scenario.duration_s, sample.radar.channels
+    tallies = {
+        method: Tally(stream_s=stream_s, channels=channels, channels_used=CHANNELS_USED.get(method, channels))
+        for method in rig.methods
+    }
+    with ProcessPoolExecutor() as pool:
+        for (varied, _), results in zip(trials, pool.map(partial(run_trial, rig), trials), strict=True):
+            for tally, (result, cpu_s) in zip(tallies.values(), results, strict=True):
+                tally.scores[varied].append(result)
+                tally.cpu_s += cpu_s
     return tallies
 
 
 def bearing_over_bound(tally: Tally, snr_db: float | None = None) -> float:
-    """Against the bound for all the stream's channels together."""
+    """Against the bound for the channels that the method uses."""
     middle_db = 0.0 if snr_db is None else snr_db - tally.one_channel_db(0)
     span_db = math.inf if snr_db is None else 0.1
-    return tally.pooled("snr").errors(middle_db - span_db, middle_db + span_db)["bearing_deg"].over_bound
+    errors = tally.pooled("snr").errors(middle_db - span_db, middle_db + span_db)
+    return errors["bearing_deg"].over_bound * math.sqrt(tally.channels_used / tally.channels)
 
 
 def first_reaching(levels: tuple[float, ...], shares: list[float], share: float = 0.9) -> str:
@@ -209,10 +239,11 @@ def main() -> None:
         row[0].set(title=title, xlabel="SNR in one channel (dB)", ylabel="Share detected", ylim=(-0.02, 1.02))
         row[1].set(xlabel="Radial speed (m/s)", ylabel="Share detected", ylim=(-0.02, 1.02), xscale="log")
         row[1].xaxis.set_major_formatter("{x:g}")
+        row[1].xaxis.set_minor_formatter("")
         row[1].set_xticks(
             [tick for tick in (0.2, 0.5, 1, 2, 5, 10, 20) if row[1].get_xlim()[0] <= tick <= row[1].get_xlim()[1]]
         )
-        row[2].set(xlabel="SNR in one channel (dB)", ylabel="Bearing error over the Cramér-Rao bound", ylim=(0, None))
+        row[2].set(xlabel="SNR in one channel (dB)", ylabel="Bearing error over its bound", ylim=(0, 3))
         row[0].legend(loc="lower right")
         for axis in row:
             axis.grid(alpha=0.3)
