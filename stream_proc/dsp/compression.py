@@ -1,8 +1,8 @@
 """Range compression, up to the last transform: raw samples to a tapered spectrum."""
 
 import numpy as np
+import scipy  # its FFTs load on first use, which not every radar comes to
 from numpy.typing import NDArray
-from scipy import fft
 
 from stream_proc.arrays import Power, Samples
 from stream_proc.dsp.jit import kernel
@@ -81,9 +81,9 @@ class Compressor:
     def _unskew(self, work: Samples, out: Samples) -> None:
         """After dechirping, time is frequency: f = rate * t."""
         if self._deskew is not None:
-            spectrum = fft.fft(work, overwrite_x=True)
+            spectrum = scipy.fft.fft(work, overwrite_x=True)
             spectrum *= self._deskew
-            work = fft.ifft(spectrum, norm="forward", overwrite_x=True)
+            work = scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)
         direction = 1 if self._radar.chirp_rate_hz_per_s > 0 else -1
         steps = direction * (np.arange(self._grid.band) - self._grid.band // 2)
         taken = work.take(self._radar.samples_per_pulse // 2 + steps, axis=-1, mode="wrap")

@@ -5,7 +5,7 @@ transform again: the four-step FFT, with every butterfly vectorised.
 """
 
 import numpy as np
-from scipy import fft
+import scipy  # its FFTs load on first use, which not every radar comes to
 
 from stream_proc.arrays import Integers, Samples
 from stream_proc.dsp.jit import kernel, step
@@ -99,6 +99,6 @@ class RangeFft:
         if self._plan:
             _four_step(lines, *self._plan, self._gains, kept)
         elif self._inverse:
-            _keep_middle(fft.ifft(lines, norm="forward", overwrite_x=True), self._gains, kept)
+            _keep_middle(scipy.fft.ifft(lines, norm="forward", overwrite_x=True), self._gains, kept)
         else:
-            _keep_middle(fft.fft(lines, overwrite_x=True), self._gains, kept)
+            _keep_middle(scipy.fft.fft(lines, overwrite_x=True), self._gains, kept)

@@ -1,7 +1,7 @@
 """Doppler beam sharpening: one look at the ground, as range against Doppler."""
 
 import numpy as np
-from scipy import fft
+import scipy  # its FFTs load on first use, which not every radar comes to
 
 from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.dsp.jit import cis, kernel, power_of, step
@@ -131,11 +131,11 @@ def refine_range(spectrum: Samples, factor: int) -> Samples:
     if factor == 1:
         return spectrum
     cells = spectrum.shape[1]
-    size = 2 * fft.next_fast_len(cells // 2 + 8)
-    along_range = fft.fft(spectrum, size, norm="forward")
+    size = 2 * scipy.fft.next_fast_len(cells // 2 + 8)
+    along_range = scipy.fft.fft(spectrum, size, norm="forward")
     padded = np.zeros((len(spectrum), size * factor), np.complex64)
     padded[:, : size // 2], padded[:, -size // 2 :] = along_range[:, : size // 2], along_range[:, size // 2 :]
-    return np.ascontiguousarray(fft.ifft(padded, norm="forward", overwrite_x=True)[:, : cells * factor])
+    return np.ascontiguousarray(scipy.fft.ifft(padded, norm="forward", overwrite_x=True)[:, : cells * factor])
 
 
 @kernel("f4[:, ::1](c8[:, ::1], f4[::1], i8)")

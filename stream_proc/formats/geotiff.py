@@ -53,6 +53,11 @@ def write_map(
             file.write(np.ascontiguousarray(power, "<f4").data)
 
 
+def warm_up(origin: Origin) -> None:
+    """Load GDAL and fit the projection, so that the first map takes no longer than the rest."""
+    _empty_map(BLOCK, BLOCK, 0.0, 0.0, 1.0, origin)
+
+
 def read_map(path: Path) -> Map:
     """A map that `write_map` wrote."""
     import rasterio

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from stream_proc.formats.geotiff import BLOCK, write_map
+from stream_proc.formats.geotiff import BLOCK, warm_up, write_map
 from stream_proc.messages import Reports, Tile, Tiles
 from stream_proc.output.map_files import MapFiles, MapName
 from stream_proc.output.mosaic import Mosaic
@@ -72,6 +72,7 @@ class Maps:
         """Start a stream, or take it up after a restart: sweeps that are already on disk are not written again."""
         self.finish()
         self._stream = _StreamMaps(stream, radar, self._files, self.counts)
+        self._submit(partial(warm_up, radar.origin))  # while no detection can yet be waiting
 
     def add(self, batch: Tiles) -> None:
         assert self._stream, "begin() comes first"

@@ -1,6 +1,7 @@
 """The sink's process: takes in both branches and every stage's status, and tells `compress` where things stand."""
 
 import logging
+import sys
 import time
 from typing import Any
 
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _CHECKPOINT_EVERY_S = 0.25
 _ACTIVE_S = 2.0
+_TURN_S = 0.001  # the longest that the maps' or the page's thread may keep this one from the interpreter
 
 
 class Collector:
@@ -41,6 +43,8 @@ class Collector:
         self._heard = self._checkpoint_due = self._status_due = 0.0
         self._faults = self._maps_failed = 0
         self._failure = ""
+        self._statuses = 0
+        self._gist: tuple = ()
         self._shown: tuple = ()
         self._was_ready = False
         self._complaints: list[str | None] = []
@@ -56,6 +60,7 @@ class Collector:
             self._sink.audience = self._outside
 
     def run(self) -> None:
+        sys.setswitchinterval(_TURN_S)
         inlet, poller = self._source.inlet, zmq.Poller()
         for source in (inlet.socket, *self._lifeline.descriptors):
             poller.register(source, zmq.POLLIN)
@@ -119,6 +124,7 @@ class Collector:
         except ValidationError as error:
             return self._source.inlet.refuse(delivery.route, Refusal("malformed", f"status: {first_problem(error)}"))
         self._coordinator.hear(status)
+        self._statuses += 1
         if status.stage != "compress":
             return
         self._compress, sink, new = peer, self._sink, status.announced
@@ -132,13 +138,16 @@ class Collector:
 
     def _keep_house(self) -> None:
         now, sink = time.monotonic(), self._sink
+        record = sink.stream if sink.streams else None
+        # Mere progress waits for a checkpoint: news of every batch would wake `compress` and the sender twice as often.
+        gist = (self._statuses, record and record.ended, len(self._reaches), self._failure)
+        stirred, self._gist = gist != self._gist, gist
         if now >= self._checkpoint_due:
-            self._checkpoint_due = now + _CHECKPOINT_EVERY_S
+            stirred, self._checkpoint_due = True, now + _CHECKPOINT_EVERY_S
             self._remember()
             sink.checkpoint(wait=False)
-        if self._compress:
+        if self._compress and stirred:
             self._source.inlet.tell(self._compress, vars(self._news()))
-        record = sink.stream if sink.streams else None
         urgent = (self._coordinator.ready, record and (record.stream, record.ended, len(record.gaps)))
         if now >= self._status_due or urgent != self._shown:
             self._status_due, self._shown = now + STATUS_EVERY_S, urgent

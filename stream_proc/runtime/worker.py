@@ -1,6 +1,7 @@
 """The one loop that runs `compress`, `walk`, `dbs`, `mti` and `locate`: source, stage, route."""
 
 import secrets
+import sys
 import time
 from collections.abc import Callable
 from importlib import import_module
@@ -30,7 +31,7 @@ class Worker:
     def __init__(self, name: str, lane: int, settings: Settings, sockets: Sockets, lifeline: Lifeline) -> None:
         self._name, self._lane, self._lifeline = name, lane, lifeline
         self._source = _source(name, lane, settings, sockets)  # first, so that a taken port is reported at once
-        build: Callable[[Context], Stage] = getattr(import_module(f"stream_proc.stages.{name}"), name.capitalize())
+        build = _load_stage(name)
         self._route = _route(name, lane, settings, sockets)
         self._runner = Runner(name, build, settings, allocate=self._route.outlet.allocate, alive=self._at_work)
         self._to_sink = Outlet(sockets, [settings.network.sink], f"status {name} {lane}")
@@ -119,6 +120,16 @@ class Worker:
         )
         if self._to_sink.has_room(link):
             self._to_sink.send(link, b"status", {"status": status.model_dump(mode="json")})
+
+
+def _load_stage(name: str) -> Callable[[Context], Stage]:
+    """Numba would load SciPy's BLAS, which no kernel uses, and that would be a fifth of the start-up."""
+    hidden = sys.modules.setdefault("scipy.linalg", None) is None  # type: ignore[arg-type]
+    try:
+        return getattr(import_module(f"stream_proc.stages.{name}"), name.capitalize())
+    finally:
+        if hidden:
+            del sys.modules["scipy.linalg"]
 
 
 def _source(name: str, lane: int, settings: Settings, sockets: Sockets) -> Source:
