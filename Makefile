@@ -8,7 +8,7 @@ demo: .venv/installed  ## the simulator, the pipeline and the page, in real time
 	$(BIN)/stream-proc demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -m "not deploy"
+	$(BIN)/pytest -m "not deploy" --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -17,7 +17,7 @@ from stream_proc import dsp
 _SCALAR = 0
 _REGISTER_BITS = {"zmm": 512, "ymm": 256, "xmm": 128}
 _ARITHMETIC = re.compile(
-    r"^\s+v?(?:add|sub|addsub|mul|div|sqrt|min|max|fn?m(?:add|sub)+\d+)(?P<form>[ps])[sd]\s+(?P<operands>.*)",
+    r"^\s+v?(?:add|sub|addsub|mul|div|sqrt|min|max|cvtdq2|cvtsi2|fn?m(?:add|sub)+\d+)(?P<form>[ps])[sd]\s+(?P<operands>.*)",
     re.MULTILINE,
 )
 
@@ -34,8 +34,9 @@ def measure(effort: Effort) -> Iterator[Table]:
         rows.append([f"`{name}`", *(str(counts[bits]) for bits in (*_REGISTER_BITS.values(), _SCALAR)), share])
     yield Table(
         "Vector instructions",
-        "Floating-point arithmetic in each kernel's assembly, by register width. These are instructions written, not "
-        "executed: a vectorised loop keeps a scalar copy for its last few cells, so the share understates it.",
+        "Floating-point arithmetic, and conversion from integers, in each kernel's assembly, by register width. These "
+        "are instructions written, not executed: a vectorised loop keeps a scalar copy for its last few cells, so the "
+        "share understates it.",
         ["Kernel", *(f"{bits} bits" for bits in _REGISTER_BITS.values()), "Scalar", "Packed"],
         rows,
     )

@@ -27,8 +27,8 @@ def _widen(lines: NDArray[np.int16], work: Power) -> int:
     return int(largest)
 
 
-def _unpack(raw: NDArray[np.int16], work: Samples) -> int:
-    """From [pulse, sample, channel, 2] to [pulse, channel, sample]. Returns how many samples were at full scale."""
+def _unpack(raw: NDArray, work: Samples) -> int:
+    """From int16 [pulse, sample, channel, 2] to [pulse, channel, sample]. Returns the count at full scale."""
     # I and Q are moved as one word: NumPy copies an innermost axis of two very slowly.
     words = np.ascontiguousarray(np.ascontiguousarray(raw).view(np.int32)[..., 0].swapaxes(1, 2))
     lines = words.reshape(-1, raw.shape[1]).view(np.int16)

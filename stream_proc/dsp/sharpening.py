@@ -106,7 +106,7 @@ def sharpen(
     pulses, cells = len(rows), len(sight_m)
     step_pulses = max(int(min(_CLEAN_BAND / (half_band + 2 / pulses), pulses / 16)), 1)
     taps = low_pass(step_pulses)[0] if step_pulses > 1 else np.array([0, 0, 1, 0], np.float32)
-    half_steps = (pulses + np.count_nonzero(taps)) // 2 // step_pulses
+    half_steps = (pulses + int(np.count_nonzero(taps))) // 2 // step_pulses
     size = power_of_two(max(zoom * pulses / step_pulses, 2 * half_steps + 1))
     bins = min(2 * int(half_band * step_pulses * size + 2), size)
     gains = step_pulses / passband((np.arange(bins) - bins // 2) / size) if step_pulses > 1 else np.ones(bins)
