@@ -124,7 +124,7 @@ class Dbs(Stage[Profiles, Tiles]):
         fine_cells = np.arange(grid.cells * refinement) / refinement
         range_m = np.maximum(aperture.range_m(fine_cells), 0.0)
         range_gain = (range_m / radar.reference_range_m) ** self.context.settings.image.range_exponent
-        smoothing = int(max(self._pixel_m * refinement / grid.cell_m - 0.5, 0))
+        smoothing = int(max(self._pixel_m / grid.cell_m - 0.5, 0))  # only pixels coarser than the cells need it
         widest_sine = math.sin(math.radians(min(1.1 * np.abs(sides_deg).max() + 1e-6, 90)))
         return SharpenedLook(
             detect(refine_range(spectrum, refinement), range_gain.astype(np.float32), smoothing),
