@@ -74,7 +74,7 @@ def store(
 
 def _pipeline(recording: Recording, settings: Settings) -> Pipeline:
     terrain = load_terrain(settings.terrain.file, recording.radar.origin) if settings.terrain.file else None
-    return Pipeline(Context(recording.radar, settings, terrain))
+    return Pipeline(Context(recording.radar, settings, terrain, watched=False))
 
 
 def _span(recording: Recording, settings: Settings, own_start: int, own_stop: int) -> Iterator[Part]:
@@ -103,8 +103,7 @@ def _reopened(path: Path, run: str) -> Recording:
 
 
 def _task(path: Path, run: str, settings: Settings, own_start: int, own_stop: int) -> list[Part]:
-    parts = _span(_reopened(path, run), settings, own_start, own_stop)
-    return [(Reports(reports.until, reports.detections), *rest) for reports, *rest in parts]  # type: ignore[misc]
+    return list(_span(_reopened(path, run), settings, own_start, own_stop))
 
 
 def _on_cluster(recording: Recording, settings: Settings, scheduler: str) -> Iterator[Part]:

@@ -82,7 +82,7 @@ def measure(effort: Effort) -> Iterator[Table]:
 
 def reusing_buffers(radar: Radar, settings: Settings) -> Context:
     """For one stage, which writes each batch over the last, as it does in the service's shared memory."""
-    return Context(radar, settings, allocate=cache(partial(np.empty, dtype=np.complex64)))
+    return Context(radar, settings, allocate=cache(partial(np.empty, dtype=np.complex64)), watched=False)
 
 
 def _service_row(name: str, run: whole.Whole, costs: Costs) -> list[str]:

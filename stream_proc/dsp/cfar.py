@@ -70,11 +70,16 @@ def threshold_factor(false_alarm_rate: float, run: int, overlap: float, range_co
 
 
 @step
+def _wrapped(bin_: int, bins: int) -> int:
+    return bin_ if 0 <= bin_ < bins else bin_ % bins  # a division is slow
+
+
+@step
 def _run_sum(maps: Power, slots: Integers, shifts: Integers, first: int, run: int, bin_: int, cell: int) -> np.float32:
     total = np.float32(0)
     for i in range(first, first + run):
         if 0 <= cell + shifts[1, i] < maps.shape[2]:
-            total += maps[slots[i], (bin_ + shifts[0, i]) % maps.shape[1], cell + shifts[1, i]]
+            total += maps[slots[i], _wrapped(bin_ + shifts[0, i], maps.shape[1]), cell + shifts[1, i]]
     return total
 
 
@@ -94,10 +99,13 @@ def _is_peak(maps: Power, slots: Integers, shifts: Integers, run: int, bin_: int
 
 @step
 def _add_ceiling(maxima: Power, shift: int, ceiling: Power) -> None:
-    """Add, for each block, the most that one row holds in the block's cells moved by `shift`."""
-    nearer, further, last = shift // BLOCK, -(-shift // BLOCK), len(maxima) - 1
-    for block in range(len(ceiling)):
-        ceiling[block] += max(maxima[min(max(block + nearer, 0), last)], maxima[min(max(block + further, 0), last)])
+    """Add, for each block, the most that one row holds in the block's cells moved by `shift`; at the ends, anything."""
+    nearer, further = shift // BLOCK, -(-shift // BLOCK)
+    start, stop = max(-nearer, 0), max(len(maxima) - max(further, 0), 0)
+    inside, one, other = ceiling[start:stop], maxima[start + nearer :], maxima[start + further :]
+    for block in range(len(inside)):
+        inside[block] += max(one[block], other[block])
+    ceiling[:start], ceiling[stop:] = np.inf, np.inf
 
 
 @step
@@ -128,7 +136,7 @@ def exceedances(maps: Power, maxima: Power, slots: Integers, shifts: Integers, r
     for bin_ in range(bins):
         ceiling[:] = 0
         for i in range(first, first + run):
-            row = (bin_ + shifts[0, i]) % bins
+            row = _wrapped(bin_ + shifts[0, i], bins)
             starts[i - first] = (slots[i] * bins + row) * cells + shifts[1, i]
             _add_ceiling(maxima[slots[i], row], shifts[1, i], ceiling)
         for block in range(len(ceiling)):
@@ -136,7 +144,8 @@ def exceedances(maps: Power, maxima: Power, slots: Integers, shifts: Integers, r
             if ceiling[block] > limit and _sum_block(maps, starts, start, stop - start, totals) > limit:
                 for k in range(stop - start):
                     if totals[k] > limit:
-                        peak = _is_peak(maps, slots, shifts, run, bin_, start + k)
+                        highest = totals[k] >= max(totals[max(k - 1, 0)], totals[min(k + 1, BLOCK - 1)])
+                        peak = highest and _is_peak(maps, slots, shifts, run, bin_, start + k)
                         found.append(
                             (float(bin_), float(start + k), totals[k] / max(limit, 1e-30), 1.0 if peak else 0.0)
                         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from stream_proc.arrays import Integers, Power, Samples
 from stream_proc.dsp.jit import kernel
-from stream_proc.dsp.lanes import LANES, load, store
+from stream_proc.dsp.lanes import LANES, load, prefetch, store
 from stream_proc.dsp.tapers import FILTER_STEPS
 
 
@@ -22,6 +22,9 @@ def decimate(
     for channel in range(channels):
         for i, first_cell in enumerate(first_cells):
             first_pulse, target = i * size // FILTER_STEPS, (channel * len(first_cells) + i) * width
+            for n in range(first_pulse + size, min(first_pulse + size + size // FILTER_STEPS, len(rows))):
+                for lane in range(0, width + LANES, LANES):  # the next step's new pulses
+                    prefetch(ring, (rows[n] * ring_channels + channel) * cells + first_cell + shifts[n] + lane)
             for lane in range(0, width, LANES):
                 total = load(out, target + lane)
                 for tap in range(size):

@@ -7,10 +7,23 @@ from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.dsp.jit import cis, kernel, power_of, step
 from stream_proc.dsp.lanes import LANES, load, prefetch, store, zeros
 from stream_proc.dsp.strip import STRIP, cells_of, fft_tables, new_strips, power_of_two, transform
-from stream_proc.dsp.tapers import FILTER_STEPS, low_pass, passband, phasor
+from stream_proc.dsp.tapers import FILTER_STEPS, low_pass, passband
 
 _STRIPS_TOGETHER = 4  # memory is slow to jump from pulse to pulse
 _CLEAN_BAND = 0.25  # cycles a step, on either side of zero, into which `low_pass` lets nothing alias
+
+
+@kernel("c8[:, ::1](f8[:, ::1], f8[:, ::1], f8[::1], f8)")
+def _mixers(sights: Floats, moved_m: Floats, taper: Floats, turns_per_m: float) -> Samples:
+    """[point, pulse]: the taper, with the phase that the antenna's moves [3, pulse] give each point's range."""
+    mixers = np.empty((len(sights), len(taper)), np.complex64)
+    for i in range(len(sights)):
+        east, north, up, range_m = sights[i]
+        for n in range(len(taper)):
+            square = (east - moved_m[0, n]) ** 2 + (north - moved_m[1, n]) ** 2 + (up - moved_m[2, n]) ** 2
+            turns = turns_per_m * (np.sqrt(square) - range_m)
+            mixers[i, n] = cis(np.float32(turns - np.rint(turns))) * np.float32(taper[n])
+    return mixers
 
 
 @step
@@ -111,16 +124,17 @@ def sharpen(
     bins = min(2 * int(half_band * step_pulses * size + 2), size)
     gains = step_pulses / passband((np.arange(bins) - bins // 2) / size) if step_pulses > 1 else np.ones(bins)
 
-    sights = np.pad(sight_m, ((0, -cells % STRIP), (0, 0)), "edge").reshape(-1, STRIP, 3)
-    ranges_m, middles_m = np.sqrt(np.einsum("skx,skx->sk", sights, sights)), sights[:, STRIP // 2]
-    squares = np.square(ranges_m[:, STRIP // 2, None]) + np.square(moved_m).sum(1) - 2 * middles_m @ moved_m.T
-    mixers = taper.astype(np.float32) * phasor(2 * (np.sqrt(squares) - ranges_m[:, STRIP // 2, None]) / wavelength_m)
+    sights = np.empty((4, cells + -cells % STRIP))  # east, north, up and range
+    sights[:3, :cells], sights[:3, cells:] = sight_m.T, sight_m[-1, :, None]
+    sights[3] = np.sqrt(np.square(sights[:3]).sum(0))
+    sights = sights.reshape(4, -1, STRIP).swapaxes(0, 1)
+    mixers = _mixers(np.ascontiguousarray(sights[:, :, STRIP // 2]), moved_m.T.copy(), taper, 2 / wavelength_m)
     at_steps = np.clip(pulses // 2 + step_pulses * np.arange(-half_steps, half_steps + 1), 0, pulses - 1)
     slowed = new_strips(len(at_steps) + 2 * (FILTER_STEPS - 1), _STRIPS_TOGETHER)  # with the filter's run-in and out
     out = np.empty((bins, cells), np.complex64)
     _sharpen(
         ring, rows, shifts, mixers, taps, moved_m[at_steps],
-        np.ascontiguousarray(np.dstack([sights, ranges_m]).swapaxes(1, 2), np.float32), 2 / wavelength_m,
+        np.ascontiguousarray(sights, np.float32), 2 / wavelength_m,
         gains.astype(np.float32), *fft_tables(size), slowed, new_strips(1, size)[0], out,
     )  # fmt: skip
     return out, 1 / (size * step_pulses)

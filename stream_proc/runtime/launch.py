@@ -87,7 +87,7 @@ def run_stage(launch: Launch, stage: str, lane: int) -> NoReturn:
         else:
             from stream_proc.runtime.worker import Worker
 
-            process = Worker(stage, lane, settings, sockets, lifeline)
+            process = Worker(stage, lane, launch, sockets, lifeline)
         _keep_freed_memory()
         gc.freeze()  # what start-up made is never garbage, and walking it would stall a batch
         gc.enable()

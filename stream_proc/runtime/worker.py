@@ -11,6 +11,7 @@ import zmq
 from stream_proc.runtime.envelope import INNER_FRAME_BYTES
 from stream_proc.runtime.ingress import Ingress
 from stream_proc.runtime.inlet import Inlet
+from stream_proc.runtime.launch import Launch
 from stream_proc.runtime.lifeline import Lifeline
 from stream_proc.runtime.outlet import Outlet
 from stream_proc.runtime.routes import Dealer, Fork, Route
@@ -28,12 +29,15 @@ _INGRESS_UNREAD_MESSAGES = 4  # a sender; ZeroMQ can bound only their number
 
 
 class Worker:
-    def __init__(self, name: str, lane: int, settings: Settings, sockets: Sockets, lifeline: Lifeline) -> None:
+    def __init__(self, name: str, lane: int, launch: Launch, sockets: Sockets, lifeline: Lifeline) -> None:
+        settings = launch.settings
         self._name, self._lane, self._lifeline = name, lane, lifeline
         self._source = _source(name, lane, settings, sockets)  # first, so that a taken port is reported at once
         build = _load_stage(name)
         self._route = _route(name, lane, settings, sockets)
-        self._runner = Runner(name, build, settings, allocate=self._route.outlet.allocate, alive=self._at_work)
+        self._runner = Runner(
+            name, build, settings, allocate=self._route.outlet.allocate, alive=self._at_work, watched=launch.serves
+        )
         self._to_sink = Outlet(sockets, [settings.network.sink], f"status {name} {lane}")
         self._meter = Meter()
         self._incarnation = secrets.token_hex(8)

@@ -26,7 +26,8 @@ class Context:
     """What a stage is told.
 
     `allocate` gives the buffer for a batch of output samples, perhaps in shared memory. A step that takes
-    seconds calls `alive` now and then, so that it is not taken for a hang.
+    seconds calls `alive` now and then, so that it is not taken for a hang. A stream that is not `watched` has
+    no page and no metrics, and is spared the work that only those show.
     """
 
     radar: Radar
@@ -34,6 +35,7 @@ class Context:
     terrain: Terrain | None = None
     allocate: Callable[[tuple[int, ...]], Samples] = _on_the_heap
     alive: Callable[[], None] = lambda: None
+    watched: bool = True
 
 
 class Stage(ABC, Generic[In, Out]):

@@ -61,16 +61,17 @@ class Mti(Stage[Profiles, Candidates]):
         crossings = [crossing for each in found for crossing in each.crossings]
         self.counts["candidates"] += len(cutouts) + len(crossings)
         self.levels.update(self._detector.levels)
-        fold_mps = self.context.radar.fold_mps
-        self._hits += [[each.range_m[len(each.range_m) // 2].item(), each.speed_mps] for each in cutouts]
-        self._hits += [[each.range_m, wrap(each.radial_speed_mps, fold_mps).item()] for each in crossings]
+        if self.context.watched:
+            fold_mps = self.context.radar.fold_mps
+            self._hits += [[each.range_m[len(each.range_m) // 2].item(), each.speed_mps] for each in cutouts]
+            self._hits += [[each.range_m, wrap(each.radial_speed_mps, fold_mps).item()] for each in crossings]
         return Candidates(until, cutouts, crossings, picture, self._method, self._timing.dwell)
 
     def _glimpse(self, since: int) -> Glimpse | None:
         radar, stop = self.context.radar, self._history.stop
         period = max(radar.prf_hz // _GLIMPSES_A_SECOND, 1)
         start = stop - GLIMPSE_PULSES
-        if since // period == stop // period or not self._history.holds(start, stop):
+        if not self.context.watched or since // period == stop // period or not self._history.holds(start, stop):
             return None
         aperture = Aperture(self.context, self._grid.cell_m, self._history, start, stop, (start + stop) // 2)
         hits, self._hits = np.round(self._hits, 2).tolist(), []
