@@ -124,10 +124,10 @@ def sharpen(
     bins = min(2 * int(half_band * step_pulses * size + 2), size)
     gains = step_pulses / passband((np.arange(bins) - bins // 2) / size) if step_pulses > 1 else np.ones(bins)
 
-    sights = np.empty((4, cells + -cells % STRIP))  # east, north, up and range
-    sights[:3, :cells], sights[:3, cells:] = sight_m.T, sight_m[-1, :, None]
-    sights[3] = np.sqrt(np.square(sights[:3]).sum(0))
-    sights = sights.reshape(4, -1, STRIP).swapaxes(0, 1)
+    by_cell = np.empty((4, cells + -cells % STRIP))  # east, north, up and range
+    by_cell[:3, :cells], by_cell[:3, cells:] = sight_m.T, sight_m[-1, :, None]
+    by_cell[3] = np.sqrt(np.square(by_cell[:3]).sum(0))
+    sights = by_cell.reshape(4, -1, STRIP).swapaxes(0, 1)
     mixers = _mixers(np.ascontiguousarray(sights[:, :, STRIP // 2]), moved_m.T.copy(), taper, 2 / wavelength_m)
     at_steps = np.clip(pulses // 2 + step_pulses * np.arange(-half_steps, half_steps + 1), 0, pulses - 1)
     slowed = new_strips(len(at_steps) + 2 * (FILTER_STEPS - 1), _STRIPS_TOGETHER)  # with the filter's run-in and out
