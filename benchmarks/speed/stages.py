@@ -40,7 +40,7 @@ def measure(effort: Effort) -> Iterator[Table]:
     recording = recorded(one)
     radar = recording.radar
     ours, (plain, floor) = _our_costs(recording, "auto", effort), _yardsticks(recording, effort)
-    service = whole.process(one, "auto", effort)
+    service = whole.process(one, effort)
 
     def rate(cost: float | None) -> str:
         return f"{radar.prf_hz * radar.samples_per_pulse / cost / 1e6:.1f}" if cost else NOTHING
@@ -74,7 +74,12 @@ def measure(effort: Effort) -> Iterator[Table]:
         [
             _service_row(f"One channel, {one.duration_s:g} s", service, ours),
             _service_row(
-                f"Three channels, `stap`, {three.duration_s:g} s", whole.process(three, "stap", effort), stap_costs
+                "The same with no shared memory", whole.process(one, effort, "network.shared_memory=false"), ours
+            ),
+            _service_row(
+                f"Three channels, `stap`, {three.duration_s:g} s",
+                whole.process(three, effort, "mti.method=stap"),
+                stap_costs,
             ),
         ],
     )

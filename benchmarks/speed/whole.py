@@ -32,10 +32,10 @@ class Whole:
     score: Score
 
 
-def process(scenario: Scenario, method: str, effort: Effort) -> Whole:
+def process(scenario: Scenario, effort: Effort, setting: str = "mti.method=auto") -> Whole:
     """What the recording costs beyond its first second, which takes out the starting and stopping."""
     full, lead_in = recorded(scenario), recorded(scenario.model_copy(update={"duration_s": LEAD_IN_S}))
-    runs = [(_run(lead_in, method), _run(full, method)) for _ in range(effort.repeats)]
+    runs = [(_run(lead_in, setting), _run(full, setting)) for _ in range(effort.repeats)]
     lead_in_s, full_s = np.min([[spent_s for spent_s, _ in pair] for pair in runs], axis=0)
     wall, cpu = (full_s - lead_in_s) / (scenario.duration_s - LEAD_IN_S)
     if min(wall, cpu) <= 0:
@@ -45,10 +45,10 @@ def process(scenario: Scenario, method: str, effort: Effort) -> Whole:
     return Whole(wall, cpu, score(detections, Simulator(scenario).truth()))
 
 
-def _run(recording: Recording, method: str) -> tuple[np.ndarray, list[dict]]:
+def _run(recording: Recording, setting: str) -> tuple[np.ndarray, list[dict]]:
     """The wall and CPU seconds, and the detections."""
     with tempfile.TemporaryDirectory() as out:
-        command = [*STREAM_PROC, "process", recording.path, "--out", out, "--set", f"mti.method={method}"]
+        command = [*STREAM_PROC, "process", recording.path, "--out", out, "--set", setting]
         before_s = _clocks_s()
         subprocess.run([*command, "--set", "log.level=error"], check=True, stdout=subprocess.DEVNULL)
         spent_s = _clocks_s() - before_s
