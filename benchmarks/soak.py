@@ -3,7 +3,8 @@
     python -m benchmarks.soak [--minutes 20] [--scenario airport]
 
 Memory is the proportional set size of the service's seven processes. Latency is the sink's own histogram, so it is
-known only to within a bucket. The simulator runs beside the service and is not counted.
+known only to within a bucket. The simulator runs beside the service and is not counted. Any other Python process
+with the same libraries takes a share of their pages, and so lowers the memory while it runs.
 """
 
 import argparse

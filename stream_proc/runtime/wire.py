@@ -20,9 +20,9 @@ REFUSALS = ("malformed", "oversized", "repeated", "unwanted")
 
 Buffer = bytes | np.ndarray
 
-# A batch costs each stage about a millisecond whatever its size, but holds up a live stream while it is processed.
+# A batch costs each stage a millisecond or two whatever its size, but holds up a live stream while it is processed.
 _LIVE_BATCH_SAMPLES, _RECORDED_BATCH_SAMPLES = 1 << 19, 1 << 22
-_LIVE_BATCH_S = 0.025
+_LIVE_BATCH_S = 0.025  # but a fast radar's batches may last this long
 _BATCH_PULSES = 1024
 _GIVEN_COLUMNS = 5  # of the navigation; the rest are running sums
 _FURTHEST = 1e9  # no position, bearing or range is larger
@@ -82,7 +82,6 @@ def batch_pulses(radar: Radar, live: bool) -> int:
     """Longer batches are cut to this."""
     pulse_samples = radar.samples_per_pulse * radar.channels
     most = min(_RECORDED_BATCH_SAMPLES // pulse_samples, _BATCH_PULSES)
-    # A batch costs each process the same fixed time, so a fast radar's must not be cut too short.
     soon = max(_LIVE_BATCH_SAMPLES // pulse_samples, round(_LIVE_BATCH_S * radar.prf_hz))
     return max(min(most, soon) if live else most, 1)
 
