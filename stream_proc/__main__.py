@@ -1,11 +1,10 @@
 """`python -m stream_proc`, which is also how a supervisor starts its stages."""
 
 import gc
-import os
 import sys
 
-if "STREAM_PROC_SUPERVISOR" in os.environ and len(sys.argv) == 3 and sys.argv[1] == "stage":
-    # There is nothing to parse, and the command line's library would be a tenth of the start-up.
+if len(sys.argv) == 3 and sys.argv[1] == "stage":
+    # Under a supervisor there is nothing to parse, and the command line's library would be a tenth of the start-up.
     gc.disable()
     from stream_proc.runtime.launch import Launch, run_stage
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stream_proc.arrays import Floats
-from stream_proc.radar.geometry import closing_speed_mps, ground_point
+from stream_proc.radar.geometry import closing_speed_mps, direction, ground_point
 from stream_proc.stages.base import Context
 from stream_proc.stages.history import History
 
@@ -28,8 +28,7 @@ class Aperture:
         arm = max(min(self.middle, stop - anchor - 1, round(0.05 * prf_hz)), 1)
         before, after = max(self.middle - arm, 0), min(self.middle + arm, stop - start - 1)
         self.velocity_mps = (self.path_m[after] - self.path_m[before]) * (prf_hz / max(after - before, 1))
-        east_mps, north_mps, _ = self.velocity_mps.tolist()
-        east, north = math.sin(math.radians(self.bearing_deg)), math.cos(math.radians(self.bearing_deg))
+        (east_mps, north_mps, _), (east, north, _) = self.velocity_mps.tolist(), direction(self.bearing_deg).tolist()
         self.across_mps, self._along_mps = east_mps * north - north_mps * east, east_mps * east + north_mps * north
 
     @property

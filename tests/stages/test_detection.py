@@ -101,7 +101,7 @@ def test_buildings_in_the_sidelobes_are_no_movers_even_from_outside_the_scan():
     movers = [{"time_s": 0.3 + 0.1 * n, "range_m": 15_270 + 96 * n, "radial_mps": 14, "snr_db": 25} for n in range(5)]
     result = run(simulator(antenna={"pattern": "uniform"}, targets=buildings + movers, duration_s=2))
     assert result.pipeline.mti.counts["candidates"] > 60
-    assert result.score.missed == [] and len(result.score.false_reports) <= 2
+    assert result.score.missed == [] and len(result.score.false_reports) <= 1
 
 
 def test_when_clutter_fills_the_prf_it_says_so_and_reports_nothing():
