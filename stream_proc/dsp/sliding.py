@@ -66,27 +66,6 @@ def dechirpers(time_s: Floats, middle_s: float, doppler_hz: float, chirps_hz_s: 
     return mixers
 
 
-@kernel("f8(c8[:], f4[:], f8[::1])")
-def third_order_power(echo: Samples, window: Power, place: Floats) -> float:
-    """The power of `echo` [step] in `window` times the cubic in `place` that is orthogonal to all lower orders."""
-    lower, ripple = np.zeros(len(echo)), np.empty(len(echo))
-    for k in range(len(echo)):
-        ripple[k] = window[k]
-    for _ in range(3):  # the recurrence of orthogonal polynomials
-        own, previous, size = 0.0, 0.0, 1e-30
-        for k in range(len(echo)):
-            own, previous = own + place[k] * ripple[k] ** 2, previous + place[k] * ripple[k] * lower[k]
-        for k in range(len(echo)):
-            lower[k], ripple[k] = ripple[k], (place[k] - own) * ripple[k] - previous * lower[k]
-            size += ripple[k] ** 2
-        for k in range(len(echo)):
-            ripple[k] /= math.sqrt(size)
-    total = 0j
-    for k in range(len(echo)):
-        total += ripple[k] * echo[k]
-    return abs(total) ** 2
-
-
 def follow(samples: Samples, places: Floats, offsets: Floats) -> Samples:
     """Interpolate [step, cell] at `places` [track, step] plus each of `offsets`, giving [track, step, offset]."""
     return along_tracks(range_spectra(samples), places) @ interpolator(samples.shape[1], offsets.tobytes())

@@ -15,10 +15,11 @@ from stream_proc.dsp.sliding import (
     noise_power,
     power,
     range_spectra,
-    third_order_power,
 )
+from stream_proc.dsp.wander import refocus
 from stream_proc.estimation import ambiguity
 from stream_proc.estimation.beam_crossing import BeamCrossing, tabulated_pattern
+from stream_proc.estimation.clutter_edge import ClutterEdge
 from stream_proc.estimation.extent import STEP_CELLS, PointResponse, find_body
 from stream_proc.estimation.trials import FIRST_SLIDES, NEAR, OFFSETS, SLIDES, Trials
 from stream_proc.messages import Chip
@@ -32,7 +33,8 @@ _CHIRP_PREFERENCE = 3.0
 _MOST_CHIRP_PENALTIES = 1.5  # on the threshold, for the fine chirps that follow the coarse ones
 # Of the threshold. The coarse grids in range, Doppler, chirp and time lose up to 4.8 dB between them.
 _COARSE_SHARE = 1 / 3
-_SURE_SKEW = 6.0  # over the noise, which passes it once in 400
+_SURE_SKEW = 4.5  # over the noise, which passes it once in 400
+_LEAST_WANDER = 1.5  # over the noise, which passes it once in four
 _LEAST_TOP = 0.25  # of the end of a grid; a lower peak beside it may be the neighbour's sidelobe
 _DIP = 0.5  # of a peak; the window blurs the nulls between sidelobes to less than this
 
@@ -65,7 +67,8 @@ class Echo:
         self.own_cells = slice(cell - 1, cell + 2)
         self.background = self.samples.take(_other_cells(cells, cell), axis=1)
         # A beam that is not swept gives no crossing to slide over.
-        self.slides = self.beam.windows(SLIDES if search.dwell.swept else 0 * SLIDES)
+        self.edge = ClutterEdge(self.background)
+        self.slides = self.edge.weighted(self.beam.windows(SLIDES if search.dwell.swept else 0 * SLIDES))
         reach = len(chip.samples)
         self.mixers, first = search.trials.mixers(chip.step_pulses, reach), reach - self.beam.middle
         self.steps = slice(first, first + len(self.time_s))
@@ -129,7 +132,10 @@ class Echo:
         self.doppler_hz, self.chirp_hz_s = self.tuning.position - chirp_hz_s * middle_s, self.chirp_hz_s + chirp_hz_s
         self.profile = (self.window * self.mixer) @ self.track @ self.to_offsets
         self.ranging = _peak(OFFSETS, power(self.profile))
-        self.series = self.unmixed * self.mixer
+        # A chirp runs up or down the flank of the decimator's filter, which would tilt the crossing.
+        sweep_hz = trials.tones_hz[self.tone] + self.doppler_hz + self.chirp_hz_s * self.time_s
+        droop = np.interp(sweep_hz, trials.tones_hz, self.mixers.gains).astype(np.float32)
+        self.series = self.unmixed * self.mixer * (droop[self.window.argmax()] / droop)
         self.curve = power(self.slides @ self.series)
         self.strongest = self.peak = self._timing()
         self.noise = self._noise()
@@ -152,12 +158,14 @@ class Echo:
 
         chirp_steps = abs(self.chirp_hz_s) * search.dwell_s**2 / 2
         penalty, faint = _CHIRP_PREFERENCE * min(chirp_steps, _MOST_CHIRP_PENALTIES), None
-        if self.snr < search.threshold + penalty:
-            faint = search.point.stretch_over(image[tone] / (1 + penalty / search.threshold), reach, search.threshold)
+        margin = (1 + penalty / search.threshold) * self.edge.margin(self.window)
+        if self.snr < margin * search.threshold:
+            faint = search.point.stretch_over(image[tone] / margin, reach, search.threshold)
             if faint is None:
                 raise Rejected("faint")
 
         self.centre_cells, self.spread_hz, self.scatterers = self.shift_cells + self.ranging.position, 0.0, 1.0
+        self.skew = 0.0
         tone_hz = search.trials.body_hz[1] - search.trials.body_hz[0]
         # A vehicle that turns spreads its Doppler too, so one Doppler bin never counts for more than its length.
         pixel_m = min(cross_m_per_hz, longest_m * search.dwell_s) * tone_hz, STEP_CELLS * search.cell_m
@@ -166,6 +174,8 @@ class Echo:
             misfit = search.point.misfit(OFFSETS, self.profile, self.noise)
             self.extent_cells = search.point.spread_cells(misfit, image[tone], reach)
             self.extent_cells = min(self.extent_cells, search.settings.locate.max_length_m / search.cell_m)
+            if search.dwell.swept:
+                self._refocus()
             return
         self.centre_cells += ((body.near + body.far) / 2 - reach) * STEP_CELLS
         self.extent_cells = max(body.far - body.near, 1) * STEP_CELLS
@@ -177,18 +187,26 @@ class Echo:
         self.curve = power(self.slides @ (track @ to_steps[:, body.steps] * tones[body.tones].T)).sum(1)
         self.peak = self._timing()
 
-    def skew(self) -> float:
-        """The share of the strongest scatterer's energy in a third-order ripple across its crossing, if significant.
+    def _refocus(self) -> None:
+        """Time a lone scatterer again without the wander of its phase, which holds the peak near the first guess.
 
-        Neither noise, nor a wrong guess at a symmetrical beam, leaves that; a second scatterer or a jolt does.
+        `skew` is the share of its energy in a third-order ripple of its amplitude, if significant. Neither noise, nor
+        a wrong guess at a symmetrical beam, leaves that; a second scatterer does.
         """
-        third = third_order_power(self.series, self.window, self.beam.turned)
-        return float((third - self.noise) / self.strongest.height) if third > _SURE_SKEW * self.noise else 0.0
+        echo = self.series.copy()
+        for _ in range(2):
+            window = self.slides[np.abs(SLIDES - self.peak.position).argmin()]
+            changed, ripple = refocus(echo, window, self.time_s, _LEAST_WANDER * self.noise)
+            if not (changed and (peak := _crossing(curve := power(self.slides @ echo)))):
+                break
+            self.curve, self.peak, self.snr = curve, peak, max(self.snr, peak.height / self.noise)
+        if ripple > _SURE_SKEW * self.noise:
+            self.skew = (ripple - self.noise / 2) / self.peak.height
 
     def _timing(self) -> Peak:
         if not self.search.dwell.swept:
             return Peak(0, self.curve[0].item(), 0)
-        if peak := fit_peak(SLIDES[NEAR], self.curve[NEAR], _crossing_slide(self.curve[NEAR])):
+        if peak := _crossing(self.curve):
             return peak
         raise Rejected("off_centre")
 
@@ -201,6 +219,10 @@ class Echo:
 @cache
 def _other_cells(cells: int, own: int) -> Integers:
     return np.flatnonzero(np.abs(np.arange(cells) - own) > _GUARD_CELLS)
+
+
+def _crossing(curve: Power) -> Peak | None:
+    return fit_peak(SLIDES[NEAR], curve[NEAR], _crossing_slide(curve[NEAR]))
 
 
 def _crossing_slide(curve: Power) -> int:

@@ -56,12 +56,12 @@ def glint_beamwidths(spread_bins: float, lobe_width: float, scatterers: float) -
 
 
 def skew_beamwidths(skew: float, lobe_width: float) -> float:
-    """The bearing error of an echo that has this share of its energy in a third-order ripple across the crossing.
+    """The bearing error of an echo that has this share of its energy in a third-order ripple of its amplitude.
 
-    A first-order ripple cannot be seen, since it only moves the peak: by 2 w sqrt(share), for the half that is in
-    phase. It is taken to be as strong as the third-order one.
+    A first-order ripple cannot be seen, since it only moves the peak: by 2 w sqrt(share). It is taken to be as strong
+    as the third-order one.
     """
-    return 2 * lobe_width * math.sqrt(skew / 2)
+    return 2 * lobe_width * math.sqrt(skew)
 
 
 def with_pointing(crossing: Crossing) -> Crossing:

@@ -92,7 +92,7 @@ class Measurer:
         if self._swept:
             glint = error_bars.glint_beamwidths(spread_hz * search.dwell_s, self._lobe.rms_width, echo.scatterers)
             if not extent_m:
-                glint = error_bars.skew_beamwidths(echo.skew(), self._lobe.rms_width)
+                glint = error_bars.skew_beamwidths(echo.skew, self._lobe.rms_width)
             noise = echo.peak.sigma(echo.peak.height / echo.noise)
             turn_sigma = math.hypot(noise, glint, error_bars.LEAST_SIGMA)
             time_sigma_s = turn_sigma * search.dwell_s
@@ -131,7 +131,8 @@ class Measurer:
         beam = echo.beam
         lit = beam.gain(beam.turned - echo.peak.position) if self._swept else np.ones_like(echo.window)
         lit = lit if beam.received is None else lit * beam.received
-        summed = lit @ lit if self._swept else (lit @ echo.window) ** 2
+        window = echo.edge.weighted(lit[None] / math.sqrt(lit @ lit))[0] if self._swept else echo.window
+        summed = (lit @ window) ** 2
         if (weights := echo.chip.weights) is not None:
             # The channels were steered to the coarse position, and the mover lies to one side of it.
             sight_m, offsets_m = echo.chip.point_m - at.antenna_m, np.array(self._radar.channel_offsets_m)
