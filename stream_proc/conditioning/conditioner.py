@@ -9,7 +9,7 @@ from stream_proc.conditioning import narrowband
 from stream_proc.conditioning.blocks import Block
 from stream_proc.conditioning.centroid import Centroids
 from stream_proc.conditioning.phase import scaled
-from stream_proc.conditioning.pointing import PointingCalibrator
+from stream_proc.conditioning.pointing import UNCHECKED, PointingCalibrator
 from stream_proc.conditioning.raw import RawRepairs
 from stream_proc.conditioning.slow_time import SlowTimeRepairs
 from stream_proc.context import Context
@@ -26,6 +26,7 @@ _MEMORY_SWEEPS, _LEAST_MEMORY_S, _MOST_MEMORY_S = 2, 3.0, 8.0
 class Conditioner:
     def __init__(self, context: Context, block_pulses: int) -> None:
         self.clipped_samples = self.unsound_pulses = 0
+        self.notices: set[str] = set()
         self._radar, self._settings = radar, settings = context.radar, context.settings
         memory_s = _MEMORY_SWEEPS * radar.sweep_s if radar.scanning else _LEAST_MEMORY_S
         memory = math.ceil(radar.clock.pulses(min(max(memory_s, _LEAST_MEMORY_S), _MOST_MEMORY_S)) / block_pulses)
@@ -76,6 +77,8 @@ class Conditioner:
 
     def _note_pointing(self, found: Repairs) -> None:
         now = self._pointing.calibration
+        if self._pointing.unchecked:
+            self.notices.add(UNCHECKED)
         if now.found:
             found.counts["pointing"] = found.stop - found.pulse
         if now.sigma_deg:

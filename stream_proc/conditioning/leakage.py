@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import scipy  # its FFTs load on first use
 from numpy.typing import NDArray
+from scipy.linalg import blas
 
 from stream_proc.arrays import Integers, Power, Samples
 from stream_proc.conditioning.survey import mean_weights
@@ -19,6 +20,7 @@ BLOCKS = 16
 _LEAST_COHERENCE = 4.0
 _LEAST_SHARE = 0.8  # of the most that fewer blocks can give, which is their number
 _ROUNDS = 2
+_LEAST_LEFT = 10.0  # near zero Doppler, over the mean of all Dopplers; noise passes this once in 7000
 _OVER_NEIGHBOURS = 50.0  # of an offset's power; noise passes this once in 1e7 blocks
 _NEIGHBOURS = np.r_[-4:0, 1:5]  # bins
 
@@ -53,6 +55,18 @@ class Leakage:
         variance = np.tensordot(np.square(shares), np.square(np.abs(spectra - pattern)), 1)
         doubt = _LEAST_COHERENCE * variance / (np.square(np.abs(pattern)) + np.float32(1e-30))
         return scipy.fft.ifft(pattern * (1 - np.square(np.minimum(doubt, 1))))
+
+
+def follow_gain(samples: Samples, pattern: Samples) -> None:
+    """Remove, in place, what a change of gain has left of the `pattern` in a contiguous [pulse, channel, sample].
+
+    Fitting it in each pulse also takes any echo of that shape, so this is done only where something steady is left.
+    """
+    rows, shape = samples.reshape(len(samples), -1), pattern.ravel()
+    left = rows @ shape.conj() / (np.vdot(shape, shape).real + np.float32(1e-30))
+    slow = np.fft.fft(left)[[-1, 0, 1]]  # a step in the middle of the block leaves as much above as below
+    if np.abs(slow).max() ** 2 > _LEAST_LEFT * np.vdot(left, left).real:
+        blas.cgeru(-1, shape, left, a=rows.T, overwrite_a=True)
 
 
 def mean_of_sound(mean: Samples, samples: NDArray, heard: Integers, spans: Integers) -> Samples:

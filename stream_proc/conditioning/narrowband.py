@@ -16,6 +16,7 @@ from scipy.linalg import blas
 
 from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.conditioning.canceller import Canceller
+from stream_proc.conditioning.pulsed import NO_SPANS
 from stream_proc.conditioning.survey import summed_power
 from stream_proc.dsp.fast_time.range_fft import RangeFft
 from stream_proc.dsp.peak import fit_peak
@@ -32,6 +33,7 @@ _LEAST_RATIO = 2.0  # the ripple of a chirp's spectrum stays under 1.4
 _MOST_LINES, _MOST_TERMS = 8, 48
 _OVER_BACKGROUND = 6.0  # of an eigenvalue; those of clutter alone reach about 4
 _LEAST_KEPT = 0.1  # of a carrier's amplitude over the ground's; one that outshines the ground is cancelled in its place
+_LEAST_HEARD = 0.1  # of a pulse; less says too little of the carrier
 _NARROWEST_ECHO_BINS = 64
 # After dechirping, an echo is a line too. But the beam cannot cross it with less than a 13 dB change in this time.
 _STEADY_DWELLS, _STEADY_RATIO = 1.5, 4.0
@@ -152,13 +154,17 @@ class ProbeSpectra:
         return spectra
 
 
-def subtract(samples: Samples, lines: list[Line], canceller: Canceller | None = None) -> None:
-    """Remove the lines from a contiguous [pulse, channel, sample], in place."""
+def subtract(
+    samples: Samples, lines: list[Line], canceller: Canceller | None = None, blanked: Integers = NO_SPANS
+) -> None:
+    """Remove the lines from a contiguous [pulse, channel, sample], in place, allowing for any `blanked` spans."""
     _, channels, count = samples.shape
     rows = samples.reshape(-1, count)
     for line in lines:
         basis, adjoint = _basis(line, count)
         weights = rows @ adjoint
+        if len(blanked):
+            _bridge(weights.reshape(len(samples), channels, -1), _running_weights(line, count), blanked)
         # What follows the carrier's own weight from pulse to pulse is part of its shape, however weak.
         carrier = weights[:, 0]
         clear = canceller(weights.reshape(len(samples), channels, -1)).reshape(-1, len(basis)) if canceller else weights
@@ -174,6 +180,20 @@ def subtract(samples: Samples, lines: list[Line], canceller: Canceller | None = 
         )
         # BLAS can subtract a product in place, which spares a pass over the block. It thinks in columns.
         blas.cgemm(-1, used.T, amounts.T, beta=1, c=rows.T, overwrite_c=True)
+
+
+def _bridge(weights: Samples, running: Samples, blanked: Integers) -> None:
+    """Add to `weights` [pulse, channel, term] what the carrier would have given in the `blanked` spans."""
+    missing, (rows, starts, stops) = np.zeros_like(weights[:, 0]), blanked.T
+    np.add.at(missing, rows, running[stops] - running[starts])
+    weights += weights[..., :1] * (missing / np.maximum(1 - missing[:, :1].real, _LEAST_HEARD))[:, None]
+
+
+@lru_cache(maxsize=_MOST_LINES)
+def _running_weights(line: Line, count: int) -> Samples:
+    """[sample, term]: the weights of a steady carrier that ends before each sample."""
+    basis, adjoint = _basis(line, count)
+    return np.cumsum(np.vstack([0 * adjoint[0], basis[0][:, None] * adjoint]), axis=0)
 
 
 def _carrier_over_ground(weights: Samples) -> float:

@@ -29,6 +29,12 @@ _PRIOR_GROUPS = 2.0  # the scatter of single centroids counts as much as that of
 _MOST_DOUBT_BEAMWIDTHS = 0.1  # from the velocity's; a slower platform's clutter says nothing of use
 
 
+UNCHECKED = (
+    "the clutter cannot check the antenna's pointing (as in a hover, or over water), so the error bars take the logged "
+    "bearing as exact; give its accuracy as pointing.sigma_deg"
+)
+
+
 class Calibration(NamedTuple):
     offset_deg: float
     delay_s: float
@@ -38,7 +44,7 @@ class Calibration(NamedTuple):
 
 class PointingCalibrator:
     def __init__(self, radar: Radar, settings: PointingSettings, blocks: int) -> None:
-        self._radar, self._settings = radar, settings
+        self._radar, self._settings, self._blocks = radar, settings, blocks
         self._centroids: deque[Centroid | None] = deque(maxlen=blocks)
         self._heard: deque[bool] = deque(maxlen=blocks)
         self._logged_deg = np.empty(0)  # the latest, for a log that runs early
@@ -58,6 +64,12 @@ class PointingCalibrator:
         # Ground goes on from beam to beam. What comes and goes within one may be a convoy on dark water.
         lasting = 2 * sum(self._heard) > len(self._heard) or sum(each.fresh for each in centroids) > _LEAST_BEAMS
         self.calibration = _fit(centroids, given, settings.velocity_sigma_mps) if centroids and lasting else given
+
+    @property
+    def unchecked(self) -> bool:
+        """Whether a scanning beam's log is taken as exact, since the clutter has said nothing for half the memory."""
+        silent = 2 * len(self._heard) >= self._blocks and not any(self._heard)
+        return silent and self._radar.scanning and not self._settings.sigma_deg
 
     def correct(self, navigation: Navigation) -> Navigation:
         """The next block's navigation, with true bearings and their standard error."""

@@ -76,7 +76,9 @@ class RawRepairs:
         work = by_channel(samples if whole else samples[heard])
         _correct_receiver(work, pattern, self._image)
         pulsed.blank(work, spans)
-        narrowband.subtract(work, self._lines, canceller)
+        if self._pattern is not None:
+            leakage.follow_gain(work, self._pattern)
+        narrowband.subtract(work, self._lines, canceller, spans)
         if hits is not None:
             pulsed.blank(work, spans)
             pulsed.interpolate(work, hits, spans)

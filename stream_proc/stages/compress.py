@@ -22,6 +22,7 @@ class Compress(Stage[Pulses, Spectra]):
         self._condition = Conditioner(context, self._blocks.size)
         self._check = StreamCheck(context) if context.watched else None  # a recording is checked beforehand
         self.overlap, self.warm_up = self._blocks.size, self._condition.warm_up
+        self.notices = self._condition.notices
         self._first: list[Block] | None = []  # until they have been previewed
         self.counts.update(clipped_samples=0, blanked_pulses=0)
 

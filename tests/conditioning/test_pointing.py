@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from stream_proc.radar.geometry import wrap
+from stream_proc.stages.compress import Compress
 from tests.conditioning.support import compressed, flight, spoilt
+from tests.stages.support import context
 
 
 def error_deg(name, result):
@@ -31,6 +33,16 @@ def test_without_clutter_or_motion_the_log_is_believed(name):
     result = compressed(name, spoilt(name, askew_deg=1.0), pointing={"sigma_deg": 0.7})
     np.testing.assert_allclose(error_deg(name, result), -1.0, atol=1e-6)
     assert (result.navigation.column("pointing_sigma_deg") == 0.7).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "sigma_deg", "told"), [("hover", 0, True), ("hover", 0.7, False), ("matched", 0, False)]
+)
+def test_the_operator_is_told_when_the_error_bars_lack_the_pointing(name, sigma_deg, told):
+    sim = flight(name)[0]
+    stage = Compress(context(sim, pointing={"sigma_deg": sigma_deg}))
+    stage.whole(sim.pulses(0, 4000))
+    assert any("pointing.sigma_deg" in notice for notice in stage.notices) == told
 
 
 @pytest.mark.parametrize("calibrate", [True, False])

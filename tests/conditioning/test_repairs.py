@@ -91,6 +91,22 @@ def test_a_spur_behind_a_dechirping_mixer_is_removed_from_the_first_pulse_on():
     assert np.linalg.norm((samples - reference)[:256]) < 0.25 * np.linalg.norm(reference[:256])
 
 
+def test_a_spur_is_removed_from_pulses_that_another_radar_hit():
+    spur = {"carriers": [{"power_db": 25, "offset_hz": 1.3e6, "wander_hz": 500, "after_mixer": True}]}
+    radars = {"radars": [{"power_db": 55, "prf_hz": 7137.3, "pulse_width_s": 0.3e-6, "bandwidth_hz": 50e6}]}
+    both = compressed("dechirp", spoilt("dechirp", PULSES, **spur | radars))
+    assert both.counts["pulsed_interference"] > 100 and floor_db("dechirp", both) < 1
+
+
+def test_leakage_is_removed_while_the_gain_steps():
+    steps = {"gain_step_db": 6, "gain_step_s": 0.3}
+    reference, leaking = (
+        compressed("matched", spoilt("matched", **steps, **more)) for more in ({}, {"leakage_db": 10})
+    )
+    left = (leaking.samples - reference.samples)[3000:]
+    assert np.linalg.norm(left) < 0.2 * np.linalg.norm(reference.samples[3000:])
+
+
 def test_an_offset_is_removed_from_the_first_block_on_even_in_a_hover():
     result, reference = compressed("hover", spoilt("hover", 128, iq_offset=[20, -10])), clean("hover").samples[:128]
     assert np.linalg.norm(result.samples - reference) < 0.1 * np.linalg.norm(reference)
