@@ -97,6 +97,7 @@ class Chip:
     uncancelled: Samples | None = None  # the same cells before clutter cancellation, where there was any
     weights: Samples | None = None  # [channel]: its part in the echo of a mover at `point_m`, if there are several
     received: Power | None = None  # [step]: the share of its pulses that were not missing, if any were
+    brighter: Samples | None = None  # the same cells at the Doppler of a bright point in them, if there is one
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from stream_proc.context import Context
 from stream_proc.cpi.buffer import PulseBuffer
 from stream_proc.cpi.geometry import Cpi
 from stream_proc.dsp.decimation import CHIP_STEP, decimate
-from stream_proc.dsp.sidebands import is_sideband
+from stream_proc.dsp.sidebands import find_carrier
 from stream_proc.dsp.tapers import FILTER_STEPS, low_pass, phasor
 from stream_proc.messages import Chip
 from stream_proc.radar.dwell import Dwell
@@ -30,7 +31,7 @@ class Hit:
     speed_mps: float
     min_speed_mps: float
     subaperture: Cpi
-    outshone: bool  # by a discrete echo in its range cell, whose sideband it may be
+    outshone: bool  # perhaps, by a discrete echo in its range cell, whose sideband it may be
 
 
 class Suppressed(NamedTuple):
@@ -79,11 +80,13 @@ class ChipCutter:
         extra_m, delay_pulses = self.channel_paths(cpi, point_m)
         mixer = phasor(2 * (reference_m + extra_m) / radar.wavelength_m)
 
+        carrier = None
         if hit.outshone and self.context.settings.locate.cluster:
             half = min(int(self.dwell.pulses), hit.pulse - start, stop - hit.pulse)
             lit = slice(hit.pulse - start - half, hit.pulse - start + half)
             cells = (hit.cell + window.shifts[lit]).clip(0, self.grid.cells - 1)
-            if is_sideband(window.ring[window.rows[lit], 0, cells] * mixer[0, lit], 1 / self.dwell.subaperture):
+            carrier = find_carrier(window.ring[window.rows[lit], 0, cells] * mixer[0, lit], 1 / self.dwell.subaperture)
+            if carrier and carrier.twinned:
                 return None
 
         near_m = window.range_m(0, cell_m)[steps]
@@ -91,10 +94,12 @@ class ChipCutter:
         first_cells = np.minimum(
             np.maximum(first_cells, -window.shifts.min()), self.grid.cells - width - window.shifts.max()
         )
-        channels = decimate(
-            window.ring, window.rows, window.shifts, mixer, low_pass(step, tuple(delay_pulses)), first_cells, width
-        )
-        samples, uncancelled, weights = self.suppress(hit, channels, before)
+        slowed, taps = partial(decimate, window.ring, window.rows, window.shifts), low_pass(step, tuple(delay_pulses))
+        samples, uncancelled, weights = self.suppress(hit, slowed(mixer, taps, first_cells, width), before)
+        brighter = None
+        if carrier:
+            to_carrier = mixer[:1] * phasor(-carrier.cycles * np.arange(stop - start))
+            brighter = slowed(to_carrier, taps[:1], first_cells, width)[0]
         return Chip(
             hit.pulse,
             start + margin,
@@ -109,6 +114,7 @@ class ChipCutter:
             uncancelled,
             weights,
             _received(window.navigation, step),
+            brighter,
         )
 
 

@@ -32,6 +32,8 @@ class Multichannel(TwoPass):
     the time that the aircraft takes to fly its offset, whatever the PRF. Ground at one Doppler then looks
     the same in all channels, up to a known phase and their unknown gains."""
 
+    cancels = True
+
     def __init__(self, context: Context, channels: int = 0, looks: int = 0) -> None:
         super().__init__(context, looks=looks)
         self.offsets_m = np.array(context.radar.channel_offsets_m[: channels or None])

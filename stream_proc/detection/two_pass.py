@@ -38,6 +38,7 @@ class TwoPass(ChipCutter, Detector):
     """
 
     lag = 0  # hops by which a map's middle trails its newest sub-aperture
+    cancels = False  # whether the ground, and so any building, is gone from the maps
 
     def __init__(self, context: Context, pulses: int = 0, looks: int = 0, bins: int = 0) -> None:
         Detector.__init__(self, context)
@@ -158,7 +159,7 @@ class TwoPass(ChipCutter, Detector):
         for bin_, cell in peaks[:, :2].astype(int).tolist():
             column, block = self._maps[self._slot(middle), :, cell], cell // cfar.BLOCK
             top = column.argmax()
-            outshone = column[top] > _OUTSHINING * max(column[bin_], means[len(means) // 2][top, block])
+            outshone = self.cancels or column[top] > _OUTSHINING * max(column[bin_], means[len(means) // 2][top, block])
             self._hits.append(Hit(pulse, cell, speeds_mps[bin_, block].item(), min_speed_mps, middle, bool(outshone)))
 
 

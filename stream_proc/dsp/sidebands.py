@@ -1,9 +1,10 @@
 """Doppler sidebands. Vibration gives every echo a copy on either side of it.
 
-Those of a building lie outside the clutter band, where they pass for movers.
+Those of a building pass for movers: outside the clutter band, and inside it too if several channels are used.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -19,8 +20,13 @@ _TWINS = 3.0  # noise makes two equal sidebands near the threshold differ by les
 _LEAST_TWIN = 10.0  # over the median around it; noise or clutter in three bins passes that once in 300
 
 
-def is_sideband(series: Samples, doubt: float) -> bool:
-    """Whether the echo near zero frequency has a far stronger line beside it, and a twin beyond that.
+class Carrier(NamedTuple):
+    cycles: float  # a pulse
+    twinned: bool  # whether the echo has a twin on its far side, which proves it a sideband
+
+
+def find_carrier(series: Samples, doubt: float) -> Carrier | None:
+    """The line, if any, that outshines both the ground around it and an echo near zero frequency.
 
     Args:
         series: `[pulse]`, one range cell.
@@ -30,15 +36,21 @@ def is_sideband(series: Samples, doubt: float) -> bool:
     spectrum = power(fft.fft(series * _window(len(series)), size))
     near = np.arange(-round(doubt * size), round(doubt * size) + 1)
     own, carrier = near[spectrum.take(near, mode="wrap").argmax()], spectrum.argmax()
-    if spectrum[carrier] < _LEAST_CARRIER * spectrum[own]:
-        return False
+    if carrier == own % size or spectrum[carrier] < _OVER_NEIGHBOURS * _around(spectrum, carrier):
+        return None
     mirror = 2 * carrier - own
     twin = spectrum.take(mirror + np.arange(-1, 2), mode="wrap").max()
-    return bool(
-        spectrum[own] / _TWINS < twin < spectrum[own] * _TWINS
-        and twin > _LEAST_TWIN * np.median(spectrum.take(mirror + _NEIGHBOUR_BINS, mode="wrap"))
-        and spectrum[carrier] > _OVER_NEIGHBOURS * np.median(spectrum.take(carrier + _NEIGHBOUR_BINS, mode="wrap"))
+    twinned = (
+        spectrum[carrier] > _LEAST_CARRIER * spectrum[own]
+        and spectrum[own] / _TWINS < twin < spectrum[own] * _TWINS
+        and twin > _LEAST_TWIN * _around(spectrum, mirror)
     )
+    return Carrier(int(carrier) / size, bool(twinned))
+
+
+def _around(spectrum: Power, middle: np.intp) -> float:
+    """The median."""
+    return np.sort(spectrum.take(middle + _NEIGHBOUR_BINS, mode="wrap"))[len(_NEIGHBOUR_BINS) // 2].item()
 
 
 @lru_cache(maxsize=2)

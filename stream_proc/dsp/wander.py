@@ -10,7 +10,7 @@ import numpy as np
 from stream_proc.arrays import Floats, Power, Samples
 from stream_proc.dsp.jit import cis, kernel
 
-_TERMS = 5  # up to the fourth order; more gained nothing under turbulence of 3 Hz
+_TERMS = 6  # up to the fifth order, which follows about one cycle of wander in a dwell
 _ROUNDS = 3  # each is exact only for a small phase
 
 

@@ -48,7 +48,7 @@ class Cluster:
         self._radar, self._settings, self._dwell_pulses = context.radar, context.settings, dwell_pulses
         self._crossings = sorted(crossings, key=lambda each: each.range_m)
         self._ranges_m = [each.range_m for each in self._crossings]
-        self._rates_mps = {id(each): _range_rate_mps(each) for each in crossings}
+        self._rates_mps = {id(each): _range_rate_mps(each, each) for each in crossings}
         radar = self._radar
         self._resolution_m, self._wrap_m = LIGHT_SPEED_MPS / (2 * grid.bandwidth_hz), grid.bins * grid.cell_m
         self._same_place_m = max(_SAME_PLACE_RESOLUTIONS * self._resolution_m, _SAME_PLACE_M)
@@ -113,11 +113,12 @@ class Cluster:
     def _compare(self, rival: Crossing, crossing: Crossing) -> tuple[float, float, bool]:
         """How much further and faster `crossing` is at the same instant, and whether the beam met both at once."""
         # Range rate, unlike radial speed, does not depend on where in the beam a mover was placed.
+        # The platform may have swayed between the two, so both are reckoned from the rival's velocity.
         rate_mps, later_s = self._rates_mps[id(rival)], self._radar.clock.seconds(crossing.pulse - rival.pulse)
         doubt_s = _SIGMAS * math.hypot(rival.time_sigma_s, crossing.time_sigma_s) + _SAME_TIME_DWELLS * self._dwell_s
         return (
             crossing.range_m - rival.range_m - rate_mps * later_s,
-            self._rates_mps[id(crossing)] - rate_mps,
+            _range_rate_mps(crossing, rival) - rate_mps,
             abs(later_s) < doubt_s,
         )
 
@@ -152,8 +153,8 @@ def _rank(crossing: Crossing) -> tuple[float, ...]:
     return crossing.snr_db, crossing.pulse, crossing.range_m
 
 
-def _range_rate_mps(crossing: Crossing) -> float:
-    east_mps, north_mps, up_mps = crossing.antenna_velocity_mps
+def _range_rate_mps(crossing: Crossing, when: Crossing) -> float:
+    east_mps, north_mps, up_mps = when.antenna_velocity_mps
     bearing, sine = math.radians(crossing.bearing_deg), crossing.antenna_m[2] / crossing.range_m  # of the depression
     ahead_mps = east_mps * math.sin(bearing) + north_mps * math.cos(bearing)
     return crossing.radial_speed_mps - ahead_mps * math.sqrt(max(1 - sine**2, 0)) + up_mps * sine

@@ -34,7 +34,10 @@ _MOST_CHIRP_PENALTIES = 1.5  # on the threshold, for the fine chirps that follow
 # Of the threshold. The coarse grids in range, Doppler, chirp and time lose up to 4.8 dB between them.
 _COARSE_SHARE = 1 / 3
 _SURE_SKEW = 4.5  # over the noise, which passes it once in 400
-_LEAST_WANDER = 1.5  # over the noise, which passes it once in four
+_LEAST_WANDER = 2.0  # over the noise, which passes it once in four
+_MOST_REFOCUSES = 3
+_CHANCE_RIDGE = 2.0  # over the noise: its few samples, and the echo among them, give about so much
+_MOST_MARGIN = 10.0  # over the threshold; a stronger echo may be a ridge itself, smeared by a hard turn
 _LEAST_TOP = 0.25  # of the end of a grid; a lower peak beside it may be the neighbour's sidelobe
 _DIP = 0.5  # of a peak; the window blurs the nulls between sidelobes to less than this
 
@@ -158,7 +161,9 @@ class Echo:
 
         chirp_steps = abs(self.chirp_hz_s) * search.dwell_s**2 / 2
         penalty, faint = _CHIRP_PREFERENCE * min(chirp_steps, _MOST_CHIRP_PENALTIES), None
-        margin = (1 + penalty / search.threshold) * self.edge.margin(self.window)
+        margin = 1 + penalty / search.threshold
+        if search.dwell.swept and self.snr < _MOST_MARGIN * search.threshold:
+            margin *= max(self.edge.margin(self.window), self._ridge(image[tone]) / _CHANCE_RIDGE)
         if self.snr < margin * search.threshold:
             faint = search.point.stretch_over(image[tone] / margin, reach, search.threshold)
             if faint is None:
@@ -187,6 +192,18 @@ class Echo:
         self.curve = power(self.slides @ (track @ to_steps[:, body.steps] * tones[body.tones].T)).sum(1)
         self.peak = self._timing()
 
+    def _ridge(self, profile: Power) -> float:
+        """The level, over the noise, of any ridge through the echo; `profile` is its cut along range.
+
+        Leakage runs along range. A spur, or a bright point's phase noise, runs along Doppler.
+        """
+        in_range = np.sort(profile[profile > 0])  # the lower quartile looks past a column of vehicles
+        in_doppler = np.sort(power(self.mixers.noise[:, self.steps] @ (self.window * self.unmixed)))
+        return max(
+            in_range[len(in_range) // 4].item() / math.log(4 / 3),
+            in_doppler[len(in_doppler) // 2].item() / math.log(2) * self.mixers.gains[self.tone] ** 2 / self.noise,
+        )
+
     def _refocus(self) -> None:
         """Time a lone scatterer again without the wander of its phase, which holds the peak near the first guess.
 
@@ -194,7 +211,7 @@ class Echo:
         a wrong guess at a symmetrical beam, leaves that; a second scatterer does.
         """
         echo = self.series.copy()
-        for _ in range(2):
+        for _ in range(_MOST_REFOCUSES):
             window = self.slides[np.abs(SLIDES - self.peak.position).argmin()]
             changed, ripple = refocus(echo, window, self.time_s, _LEAST_WANDER * self.noise)
             if not (changed and (peak := _crossing(curve := power(self.slides @ echo)))):

@@ -9,6 +9,7 @@ from stream_proc.dsp.sliding import dechirpers, power
 from stream_proc.dsp.tapers import phasor
 from stream_proc.estimation import error_bars
 from stream_proc.estimation.beam_crossing import Instant
+from stream_proc.estimation.bright_points import is_residue, is_sideband
 from stream_proc.estimation.echo import Echo, Rejected, Search
 from stream_proc.estimation.sidelobes import is_ghost
 from stream_proc.estimation.trials import SLIDES
@@ -16,12 +17,10 @@ from stream_proc.messages import Chip, Crossing, Curve
 from stream_proc.radar.dwell import Lobe
 from stream_proc.radar.geometry import direction, ground_point, length
 
-REASONS = ("faint", "off_centre", "slow", "residue", "ghost", "hole")
+REASONS = ("faint", "off_centre", "slow", "residue", "sideband", "ghost", "hole")
 
 # Beamwidths by which the scan must pass a mover on both sides, in RMS widths of the two-way lobe: 97% of the echo.
 _LEAST_COVER = 1.83
-# Channels matched to 3 degrees leave this much of a building, so a weaker remainder is no mover.
-_DEEPEST_CANCELLATION = 10 ** (-25 / 10)
 _WHOLE_STEP = 0.99  # even one missing pulse takes more than this from the steps beside it
 _LEAST_WHOLE = 0.3  # of a crossing's energy: with less clear of holes, too little is left to judge by
 _LEAST_KEPT = 0.4  # of what a mover would keep; one at the threshold falls lower once in 300
@@ -63,14 +62,14 @@ class Measurer:
         return self._crossing(echo, at, range_m, speed_mps, rate_mps, beam_mps)
 
     def _check_motion(self, echo: Echo, speed_mps: float, beam_mps: float, at: Instant) -> None:
-        """Reject fixed scatterers: in the main lobe, imperfectly cancelled, or in a sidelobe."""
+        """Reject fixed scatterers: in the main lobe, imperfectly cancelled, shaken, or in a sidelobe."""
         chip, beam = echo.chip, echo.beam
         if abs(math.remainder(speed_mps, self._radar.blind_speed_mps)) < chip.min_speed_mps:
             raise Rejected("slow")
-        if chip.uncancelled is not None:
-            before = power((echo.slides * echo.mixer) @ chip.uncancelled[beam.steps, echo.own_cells]).max()
-            if echo.strongest.height < _DEEPEST_CANCELLATION * before:
-                raise Rejected("residue")
+        if is_residue(echo):
+            raise Rejected("residue")
+        if is_sideband(echo):
+            raise Rejected("sideband")
         if self._swept and beam_mps:
             # Fixed ground keeps its Doppler. The chirp fitted to one short lobe would lead away from the next.
             doppler_hz = self._search.trials.tones_hz[echo.tone].item() + echo.doppler_hz + echo.chirp_hz_s * at.time_s
