@@ -28,7 +28,7 @@ class ClutterEdge:
             return windows
         lasting = np.maximum(np.minimum.accumulate(self._level), np.minimum.accumulate(self._level[::-1])[::-1])
         weights = 1 / np.maximum(lasting / _CHANCE, 1)
-        return windows * weights / np.sqrt(np.square(windows) @ weights)[:, None]
+        return (windows * weights / np.sqrt(np.square(windows) @ weights)[:, None]).astype(np.float32, copy=False)
 
     def margin(self, window: Power) -> float:
         """On the threshold. Ground is patchy, so the more of the noise in `window` it is, the further it may stray."""

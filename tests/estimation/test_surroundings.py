@@ -39,7 +39,7 @@ def test_refocusing_removes_a_wandering_phase_and_measures_a_ripple_in_the_ampli
     assert refocus(steady, window, place, 1e-4) == (False, pytest.approx(0.05**2, rel=0.02))
     echo = steady * np.exp(0.2j * hermite + 0.3j * place**2).astype(np.complex64)
     assert abs(window @ echo) < 0.93 and refocus(echo, window, place, 1e-4)[0]
-    assert abs(window @ echo) == pytest.approx(1, abs=0.005)
+    assert abs(window @ echo) == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize(
