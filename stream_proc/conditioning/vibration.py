@@ -10,7 +10,7 @@ from collections import deque
 import numpy as np
 from scipy import ndimage
 
-from stream_proc.arrays import Flags, Floats, Samples
+from stream_proc.arrays import Flags, Floats, Integers, Samples
 from stream_proc.conditioning.phase import LEAST_ERROR, enough, turned
 from stream_proc.conditioning.prediction import Predictor, unbroken
 
@@ -20,26 +20,26 @@ _BINS = 2048  # seven or more to a block's resolution
 _NEARBY_RESOLUTIONS = 15
 # A line's power over that beside it, summed over the blocks. Ground alone was seen to reach 15 in one block.
 _LEAST_EVIDENCE, _EVIDENCE_A_BLOCK = 12.0, 6.0
+# Of a white error's level. Where the clutter is narrow, the error is differenced noise, and so far lower at low
+# frequencies; but only several blocks can show that for sure.
+_LEAST_LEVEL = 0.08
 _LEAST_CYCLES = 4.2  # in a block, so about 60 Hz; bright ground that enters the beam makes slower changes
 _MOST_LINES, _ROUNDS = 3, 2
 
 
 class Vibration:
     def __init__(self) -> None:
-        self._evidence: deque[Floats] = deque(maxlen=BLOCKS)
+        self._spectra: deque[Floats] = deque(maxlen=BLOCKS)
 
     def find(self, cells: Samples, received: Flags) -> Floats | None:
         """The phase that it gives each pulse of the next block [pulse, 2, cell], in radians; None if there is none."""
         whole, count = unbroken(received, _ORDER), len(cells)
         if not enough(whole):
-            self._evidence.clear()
+            self._spectra.clear()
             return None
         curvature, slope = Predictor(cells, whole).in_phases()
-        self._evidence.append(_evidence(curvature, slope))
-        evidence = np.sum(self._evidence, axis=0)
-        peaks = np.flatnonzero(evidence == ndimage.maximum_filter1d(evidence, 3 * _BINS // count))
-        peaks = peaks[np.argsort(-evidence[peaks])][:_MOST_LINES]
-        peaks = peaks[evidence[peaks] > _LEAST_EVIDENCE + _EVIDENCE_A_BLOCK * len(self._evidence)]
+        self._spectra.append(_spectrum(curvature, slope))
+        peaks = _lines(self._spectra, count)
         if not len(peaks):
             return None
         waves = np.exp(2j * np.pi * np.outer(np.arange(count), peaks / _BINS)).view(float)
@@ -53,10 +53,19 @@ class Vibration:
         return phases if phases.std() > LEAST_ERROR else None
 
 
-def _evidence(curvature: Floats, slope: Floats) -> Floats:
-    """The power of the error's slope at each frequency, over what noise would give it, or the ground beside it."""
-    cycles, step = np.fft.rfftfreq(_BINS), _BINS // len(slope)
-    noise = curvature[0].sum() / 2 + curvature[1].sum() * np.cos(2 * np.pi * cycles)
-    power = np.square(np.abs(np.fft.rfft(slope, _BINS)))
-    nearby = ndimage.median_filter(power[::step], _NEARBY_RESOLUTIONS, mode="mirror").repeat(step) / math.log(2)
-    return power / (np.maximum(noise, nearby[: len(power)]) + 1e-30) * (cycles > _LEAST_CYCLES / len(slope))
+def _spectrum(curvature: Floats, slope: Floats) -> Floats:
+    """The power of the error's slope at each frequency, over what a white error would give it."""
+    white = curvature[0].sum() / 2 + curvature[1].sum() * np.cos(2 * np.pi * np.fft.rfftfreq(_BINS))
+    return np.square(np.abs(np.fft.rfft(slope, _BINS))) / (np.abs(white) + 1e-30)
+
+
+def _lines(spectra: deque[Floats], pulses: int) -> Integers:
+    """The bins at which their sum stands out most from the level beside it."""
+    total, step, blocks = np.sum(spectra, axis=0), _BINS // pulses, len(spectra)
+    nearby = ndimage.median_filter(total[::step], _NEARBY_RESOLUTIONS, mode="mirror").repeat(step)[: len(total)]
+    level = np.maximum(nearby / (blocks - 1 / 3), _LEAST_LEVEL ** (blocks / BLOCKS))  # by the median of a gamma
+    evidence = total / level * (np.fft.rfftfreq(_BINS) > _LEAST_CYCLES / pulses)
+    peaks = np.flatnonzero(total == ndimage.maximum_filter1d(total, 3 * step))
+    evidence = ndimage.maximum_filter1d(evidence, step)[peaks]  # a line just under the limit shows by its flank
+    best = np.argsort(-evidence)[:_MOST_LINES]
+    return peaks[best[evidence[best] > _LEAST_EVIDENCE + _EVIDENCE_A_BLOCK * blocks]]

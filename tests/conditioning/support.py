@@ -19,6 +19,12 @@ _CONVOY = [{"range_m": 15_500 + m, "radial_mps": 13, "snr_db": 42} for m in rang
 FLIGHTS = {
     "matched": {"radar": _SHORT, "duration_s": 2.0},
     "dechirp": {"radar": _DECHIRP, "antenna": {"channel_offsets_m": [-0.05, 0.05], "look_deg": -60}},
+    "high PRF": {
+        "radar": _SHORT | {"prf_hz": 5000},
+        "antenna": {"channel_offsets_m": [0, 0.1]},
+        "clutter": {"cnr_db": 10, "map": "fields"},
+        "duration_s": 0.55,
+    },
     "bright": {"radar": _SHORT, "clutter": {"cnr_db": 15, "map": "airport"}, "targets": _BRIGHT},
     "town": {"radar": _SHORT, "clutter": {"cnr_db": 38}},
     "no ground": {"radar": _SHORT, "clutter": None, "targets": _BRIGHT},

@@ -119,11 +119,12 @@ def test_the_estimates_are_the_faults_own_sizes():
     assert estimates["phase_jitter_deg"] == pytest.approx(10, rel=0.2)
 
 
-def test_a_second_channel_shows_a_vibration_inside_the_clutters_doppler_spread():
-    reference = clean("dechirp").samples[:1024]
-    pulses = spoilt("dechirp", 1024, vibrations=[{"frequency_hz": 90, "amplitude_m": 0.0006}])
-    on, off = (compressed("dechirp", pulses, repair={"phase": switch}).samples for switch in (True, False))
-    on, off = (np.angle((each * reference.conj()).sum(axis=(1, 2))).std() for each in (on, off))
+@pytest.mark.parametrize(("name", "start"), [("dechirp", 0), ("high PRF", 1024)])
+def test_a_second_channel_shows_a_vibration_inside_the_clutters_doppler_spread(name, start):
+    reference = clean(name).samples[: start + 1024]
+    pulses = spoilt(name, len(reference), vibrations=[{"frequency_hz": 90, "amplitude_m": 0.0006}])
+    on, off = (compressed(name, pulses, repair={"phase": switch}).samples for switch in (True, False))
+    on, off = (np.angle((each * reference.conj())[start:].sum(axis=(1, 2))).std() for each in (on, off))
     assert off == pytest.approx(4 * np.pi * 0.0006 / 0.03 / np.sqrt(2), rel=0.05) and on < off / 3
 
 
