@@ -14,12 +14,12 @@ from stream_proc.dsp.jit import cis, kernel, power_of
 from stream_proc.dsp.sliding import power
 from stream_proc.dsp.tapers import phasor
 from stream_proc.radar.design import dwell_pulses
+from stream_proc.radar.dwell import Lobe
 from stream_proc.radar.geometry import closing_speed_mps, direction, ground_point, wrap
 from stream_proc.radar.header import Radar
 from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.terrain import Terrain
 
-_LOBE_SIGMA = 0.3  # beamwidths: the standard deviation of the two-way power pattern
 _BAND_BEAMWIDTHS = 1.1  # to either side; movers and rain beyond it have no say
 _LEAST_ACROSS = 0.3  # of the speed. Nearer to the track, Doppler hardly changes with bearing
 _LEAST_LIT = 0.3  # of the range cells; fewer may be a few buildings, or boats on dark water
@@ -69,13 +69,13 @@ def measure_centroid(
     radar: Radar, terrain: Terrain | None, offsets_m: Floats, channel: int, cells: Samples, navigation: Navigation
 ) -> Centroid | None:
     """From one channel's [pulse, cell] at `offsets_m` from the reference range. None where the clutter cannot tell."""
-    count, clock = len(cells), radar.clock
+    count, clock, lobe = len(cells), radar.clock, Lobe.of(radar.antenna)
     used = np.arange(1, len(offsets_m) - 1, 2)  # the taper in `_mix` leaves every second cell independent
     antenna_m, velocity_mps, bearing_deg = navigation.state((count - 1) / 2, clock.pri_s, count)
     (taper, shares), time_s = _tapers(count), clock.seconds(np.arange((1 - count) / 2, count / 2))
     turned_deg = wrap(navigation.bearing_deg - bearing_deg, 360)
     rate_deg_s = float(turned_deg @ time_s / (time_s @ time_s))
-    bearing_deg += float(turned_deg @ shares)
+    bearing_deg += float(turned_deg @ shares) + lobe.centre * radar.beamwidth_deg
     range_m = navigation.reference_range_m[count // 2] + offsets_m[used]
     sight_m = ground_point(antenna_m, bearing_deg, range_m, terrain) - antenna_m
     ground_range_m = np.hypot(sight_m[:, 0], sight_m[:, 1])
@@ -92,12 +92,12 @@ def measure_centroid(
     if abs(across_mps) <= _LEAST_ACROSS * math.hypot(along_mps, across_mps) or beam_cycles * _BAND_BEAMWIDTHS > 0.4:
         return None
     closing_mps = closing_speed_mps(np.zeros(3), velocity_mps, sight_m)
-    closing_mps -= along_mps * (_LOBE_SIGMA * beamwidth) ** 2 / 2  # the mean over the beam
+    closing_mps -= along_mps * (lobe.rms_width * beamwidth) ** 2 / 2  # the mean over the beam
     closing_mps -= radar.channel_offsets_m[channel] * math.radians(rate_deg_s) * cos_depression
     mixed, coherence = _mix(cells, used, closing_mps / radar.blind_speed_mps, taper)
     if beam_cycles * count >= _COHERENCE_BINS and _median(coherence) > _MOST_COHERENCE:
         return None
-    found = _centroid(power(scipy.fft.fft(mixed, axis=0, overwrite_x=True)), beam_cycles)
+    found = _centroid(power(scipy.fft.fft(mixed, axis=0, overwrite_x=True)), beam_cycles, lobe.rms_width)
     if found is None:
         return None
 
@@ -155,7 +155,7 @@ def _median(values: Power) -> float:
     return (ordered[len(values) // 2].item() + ordered[(len(values) - 1) // 2].item()) / 2
 
 
-def _centroid(power: Power, beam_cycles: float) -> tuple[float, float] | None:
+def _centroid(power: Power, beam_cycles: float, lobe_width: float) -> tuple[float, float] | None:
     """The centre of the clutter in power [Doppler, cell], and its standard error, in cycles a pulse."""
     cycles, bins = np.fft.fftfreq(len(power)), len(power)
     turns, totals = phasor(cycles), power.sum(axis=0)
@@ -173,7 +173,7 @@ def _centroid(power: Power, beam_cycles: float) -> tuple[float, float] | None:
     lag_one = (real + 1j * imag) * weights
     total = complex(lag_one.sum())
     spread = math.sqrt(max(2 * (1 - abs(total) / (inside @ weights)), 0)) / (2 * math.pi)
-    if spread < _LEAST_WIDTH * _LOBE_SIGMA * beam_cycles:
+    if spread < _LEAST_WIDTH * lobe_width * beam_cycles:
         return None
     groups = np.add.reduceat(lag_one / total, np.arange(_GROUPS) * len(lag_one) // _GROUPS).imag
     sigma = math.sqrt(groups @ groups * _GROUPS / (_GROUPS - 1))

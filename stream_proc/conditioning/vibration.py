@@ -4,7 +4,6 @@ It gives all the ground sidebands, which have the Doppler of one bearing and the
 clutter canceller. One channel cannot see them inside the clutter's Doppler spread, nor is it troubled by them there.
 """
 
-import math
 from collections import deque
 
 import numpy as np

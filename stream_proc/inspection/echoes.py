@@ -13,13 +13,13 @@ from stream_proc.context import Context
 from stream_proc.dsp.fast_time.baseband import Baseband, as_complex, pulse_spectrum
 from stream_proc.dsp.tapers import phasor, taylor
 from stream_proc.inspection.probe import LEADING_PULSES, Probe
+from stream_proc.radar.dwell import Lobe
 from stream_proc.radar.geometry import closing_speed_mps, ground_point, length, wrap
 from stream_proc.radar.header import LIGHT_SPEED_MPS
 from stream_proc.radar.range_grid import RangeGrid
 
 _SIDELOBE_DB = 30.0
 _CARRIER_CAP = 4.0  # no frequency may have more than this many times the median power
-_LOBE_SIGMA = 0.3  # beamwidths: the standard deviation of the two-way power pattern
 _RANGE_GROUPS = 32  # the ground's Doppler is worked out once for each
 _COARSE_SAMPLES, _COARSE_PARTS = 32, 24  # the coarse scale of sharpness, unless the swath has too few of it
 _LEAST_WALK_MPS = 20.0  # ground that closes more slowly could be outwalked by its traffic
@@ -145,7 +145,8 @@ class EchoMeter:
             return 2 * closing_speed_mps(antenna_m, velocity_mps, point_m) / radar.wavelength_m
 
         expected_hz = ground_hz(pairs, np.zeros(1), offsets_m)
-        expected_hz *= np.exp(-np.square(np.radians(_LOBE_SIGMA * radar.beamwidth_deg)) / 2)  # the mean over the beam
+        lobe_deg = Lobe.of(radar.antenna).rms_width * radar.beamwidth_deg
+        expected_hz *= np.exp(-np.square(np.radians(lobe_deg)) / 2)  # the mean over the beam
         expected = phasor(-expected_hz / radar.prf_hz)
         means = []
         for profiles in (straight[:, cells[0] : cells[-1] + 1], swapped[:, cells[0] : cells[-1] + 1]):

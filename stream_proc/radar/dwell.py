@@ -29,6 +29,7 @@ class Lobe:
     rms_width: float  # of the power; 0.30 for the assumed Gaussian
     core_width: float  # holds _CORE_ENERGY of a crossing; 0.62 for the Gaussian
     highest_sidelobe: float  # as a voltage gain
+    centre: float  # of the power, clockwise of the boresight
 
     @staticmethod
     @lru_cache(maxsize=4)
@@ -44,6 +45,7 @@ class Lobe:
             math.sqrt(shares @ np.square(offsets - shares @ offsets)),
             float(high - low),
             float(sidelobes.max()) if len(sidelobes) else _ASSUMED_SIDELOBE,
+            round(float(shares @ offsets), 9),
         )
 
 

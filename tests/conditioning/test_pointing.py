@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
+from stream_proc.context import Context
+from stream_proc.radar.antenna import Pattern
 from stream_proc.radar.geometry import wrap
+from stream_proc.settings import Settings
 from stream_proc.stages.compress import Compress
 from tests.conditioning.support import compressed, flight, spoilt
 from tests.stages.support import context
@@ -21,6 +24,14 @@ def test_an_offset_and_a_delay_are_told_apart_once_the_scan_has_turned(askew_deg
     for sweep in (slice(256, 2300), slice(3200, 4800)):
         error, sigma = error_deg("matched", result)[sweep], result.navigation.column("pointing_sigma_deg")[sweep]
         assert np.mean(np.square(error / sigma)) < 1.5**2 and np.median(sigma) < 0.15
+
+
+def test_a_lopsided_pattern_in_the_header_is_not_taken_for_a_mounting_error():
+    angle_deg, pulses = np.linspace(-9, 9, 181), spoilt("matched", 2304, askew_deg=0.5)
+    pattern = Pattern(angle_deg=tuple(angle_deg), gain_db=tuple(-12 * ((angle_deg - 0.5) / 3) ** 2))
+    radar = flight("matched")[0].radar.model_copy(update={"bearing_pattern": pattern})
+    spectra = Compress(Context(radar, Settings(), watched=False)).whole(pulses)
+    np.testing.assert_array_equal(spectra.navigation.bearing_deg, pulses.navigation.bearing_deg)
 
 
 def test_a_squinted_dechirping_radar_that_looks_left():
