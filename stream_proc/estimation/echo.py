@@ -18,8 +18,8 @@ from stream_proc.dsp.sliding import (
 )
 from stream_proc.dsp.wander import refocus
 from stream_proc.estimation import ambiguity
+from stream_proc.estimation.background import ClutterEdge, ridge_margin
 from stream_proc.estimation.beam_crossing import BeamCrossing, tabulated_pattern
-from stream_proc.estimation.clutter_edge import ClutterEdge
 from stream_proc.estimation.extent import STEP_CELLS, PointResponse, find_body
 from stream_proc.estimation.trials import FIRST_SLIDES, NEAR, OFFSETS, SLIDES, Trials
 from stream_proc.messages import Chip
@@ -36,7 +36,6 @@ _COARSE_SHARE = 1 / 3
 _SURE_SKEW = 4.5  # over the noise, which passes it once in 400
 _LEAST_WANDER = 2.0  # over the noise, which passes it once in four
 _MOST_REFOCUSES = 3
-_CHANCE_RIDGE = 2.0  # over the noise: its few samples, and the echo among them, give about so much
 _MOST_MARGIN = 10.0  # over the threshold; a stronger echo may be a ridge itself, smeared by a hard turn
 _LEAST_TOP = 0.25  # of the end of a grid; a lower peak beside it may be the neighbour's sidelobe
 _DIP = 0.5  # of a peak; the window blurs the nulls between sidelobes to less than this
@@ -69,8 +68,8 @@ class Echo:
         cell = min(max(round(self.places[self.beam.middle].item()), 1), cells - 2)
         self.own_cells = slice(cell - 1, cell + 2)
         self.background = self.samples.take(_other_cells(cells, cell), axis=1)
-        # A beam that is not swept gives no crossing to slide over.
         self.edge = ClutterEdge(self.background)
+        # A beam that is not swept gives no crossing to slide over.
         self.slides = self.edge.weighted(self.beam.windows(SLIDES if search.dwell.swept else 0 * SLIDES))
         reach = len(chip.samples)
         self.mixers, first = search.trials.mixers(chip.step_pulses, reach), reach - self.beam.middle
@@ -159,11 +158,7 @@ class Echo:
         first = reach - (middle + self.ranging.position + 0.5) / STEP_CELLS  # the steps beyond are off the chip
         image[:, : max(math.ceil(first), 0)] = image[:, max(math.floor(first + cells / STEP_CELLS) + 1, 0) :] = 0
 
-        chirp_steps = abs(self.chirp_hz_s) * search.dwell_s**2 / 2
-        penalty, faint = _CHIRP_PREFERENCE * min(chirp_steps, _MOST_CHIRP_PENALTIES), None
-        margin = 1 + penalty / search.threshold
-        if search.dwell.swept and self.snr < _MOST_MARGIN * search.threshold:
-            margin *= max(self.edge.margin(self.window), self._ridge(image[tone]) / _CHANCE_RIDGE)
+        margin, faint = self._margin(image[tone]), None
         if self.snr < margin * search.threshold:
             faint = search.point.stretch_over(image[tone] / margin, reach, search.threshold)
             if faint is None:
@@ -192,17 +187,16 @@ class Echo:
         self.curve = power(self.slides @ (track @ to_steps[:, body.steps] * tones[body.tones].T)).sum(1)
         self.peak = self._timing()
 
-    def _ridge(self, profile: Power) -> float:
-        """The level, over the noise, of any ridge through the echo; `profile` is its cut along range.
-
-        Leakage runs along range. A spur, or a bright point's phase noise, runs along Doppler.
-        """
-        in_range = np.sort(profile[profile > 0])  # the lower quartile looks past a column of vehicles
-        in_doppler = np.sort(power(self.mixers.noise[:, self.steps] @ (self.window * self.unmixed)))
-        return max(
-            in_range[len(in_range) // 4].item() / math.log(4 / 3),
-            in_doppler[len(in_doppler) // 2].item() / math.log(2) * self.mixers.gains[self.tone] ** 2 / self.noise,
-        )
+    def _margin(self, profile: Power) -> float:
+        """On the threshold, for the chirps tried and for an uneven background. `profile` is in range, over the noise."""
+        search = self.search
+        chirp_steps = abs(self.chirp_hz_s) * search.dwell_s**2 / 2
+        margin = 1 + _CHIRP_PREFERENCE * min(chirp_steps, _MOST_CHIRP_PENALTIES) / search.threshold
+        if not search.dwell.swept or self.snr > _MOST_MARGIN * search.threshold:
+            return margin
+        spectrum = power(self.mixers.noise[:, self.steps] @ (self.window * self.unmixed))
+        spectrum *= self.mixers.gains[self.tone] ** 2 / self.noise
+        return margin * max(self.edge.margin(self.window), ridge_margin(profile, spectrum))
 
     def _refocus(self) -> None:
         """Time a lone scatterer again without the wander of its phase, which holds the peak near the first guess.

@@ -1,4 +1,6 @@
-"""Movers just outside the clutter band. The beam comes to ground with their Doppler soon before or after them."""
+"""What a chip holds beside its mover, where that is not even noise."""
+
+import math
 
 import numpy as np
 
@@ -9,10 +11,14 @@ _CHANCE = 1.25  # over the usual level: a smaller rise is not worth weighting fo
 _LEAST_RISE = 10.0  # at an end of the chip; a smaller one hardly reaches a window in its middle
 # Ground in the antenna's sidelobes counts this many times over, up to 4 dB: patches stand out by about so much.
 _PATCHINESS, _MOST_MARGIN = 2.5, 2.5
+_CHANCE_RIDGE = 2.0  # over the noise: its few samples, and the echo among them, give about so much
 
 
 class ClutterEdge:
-    """How the noise changes along a chip, from the cells beside the mover's, [step, cell]."""
+    """How the noise changes along a chip, from the cells beside the mover's, [step, cell].
+
+    If a mover is just outside the clutter band, the beam comes to ground with its Doppler soon before or after it.
+    """
 
     def __init__(self, background: Samples) -> None:
         level = np.square(np.abs(background).sum(axis=1))
@@ -20,7 +26,7 @@ class ClutterEdge:
         self.near = bool(max(self._level[0], self._level[-1]) > _LEAST_RISE)
 
     def weighted(self, windows: Power) -> Power:
-        """Each step of some `windows` [position, step] counts by one over its noise. Their output's stays as it was.
+        """`windows` [position, step] in which each step counts by one over its noise, scaled to pass the usual noise.
 
         Only a rise that lasts to an end of the chip is ground. Other vehicles come and go.
         """
@@ -36,3 +42,13 @@ class ClutterEdge:
             return 1.0
         ground = max(float(np.square(window) @ self._level) / _CHANCE - 1, 0)
         return min(1 + _PATCHINESS * ground, _MOST_MARGIN)
+
+
+def ridge_margin(in_range: Power, in_doppler: Power) -> float:
+    """On the threshold, for any ridge in these two cuts through an echo. They are power over the noise.
+
+    Leakage runs along range. A spur, or a bright point's phase noise, runs along Doppler.
+    """
+    in_range, in_doppler = np.sort(in_range[in_range > 0]), np.sort(in_doppler)
+    quartile, median = in_range[len(in_range) // 4], in_doppler[len(in_doppler) // 2]  # a column fills half the cells
+    return max(quartile.item() / math.log(4 / 3), median.item() / math.log(2)) / _CHANCE_RIDGE
