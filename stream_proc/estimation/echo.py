@@ -188,7 +188,7 @@ class Echo:
         self.peak = self._timing()
 
     def _margin(self, profile: Power) -> float:
-        """On the threshold, for the chirps tried and for an uneven background. `profile` is in range, over the noise."""
+        """On the threshold, for the chirps tried and an uneven background. `profile` is in range, over the noise."""
         search = self.search
         chirp_steps = abs(self.chirp_hz_s) * search.dwell_s**2 / 2
         margin = 1 + _CHIRP_PREFERENCE * min(chirp_steps, _MOST_CHIRP_PENALTIES) / search.threshold
