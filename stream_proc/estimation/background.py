@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from stream_proc.arrays import Power, Samples
+from stream_proc.dsp.sliding import power
 
-_QUARTILE = 0.83  # of the mean, for a level that is averaged over some fifteen independent cells
+_RANK = 0.4  # of a step's cells, by power. Ground lifts them all, and other vehicles only some
+_QUARTILE = 0.87  # of the usual level: the lower quartile of the steps, of which ground may fill half
 _CHANCE = 1.25  # over the usual level: a smaller rise is not worth weighting for
 _LEAST_RISE = 10.0  # at an end of the chip; a smaller one hardly reaches a window in its middle
-# Ground in the antenna's sidelobes counts this many times over, up to 4 dB: patches stand out by about so much.
-_PATCHINESS, _MOST_MARGIN = 2.5, 2.5
+# Ground in the antenna's sidelobes counts this many times over, up to 5 dB: patches stand out by about so much.
+_PATCHINESS, _MOST_MARGIN = 4.0, 3.0
 _CHANCE_RIDGE = 2.0  # over the noise: its few samples, and the echo among them, give about so much
 
 
@@ -21,7 +23,8 @@ class ClutterEdge:
     """
 
     def __init__(self, background: Samples) -> None:
-        level = np.square(np.abs(background).sum(axis=1))
+        rank = int(_RANK * background.shape[1])
+        level = np.partition(power(background), rank, axis=1)[:, rank]
         self._level = level / (np.partition(level, len(level) // 4)[len(level) // 4] / _QUARTILE + np.float32(1e-30))
         self.near = bool(max(self._level[0], self._level[-1]) > _LEAST_RISE)
 
@@ -40,7 +43,7 @@ class ClutterEdge:
         """On the threshold. Ground is patchy, so the more of the noise in `window` it is, the further it may stray."""
         if not self.near:
             return 1.0
-        ground = max(float(np.square(window) @ self._level) / _CHANCE - 1, 0)
+        ground = max(float(np.square(window) @ self._level) - 1, 0)
         return min(1 + _PATCHINESS * ground, _MOST_MARGIN)
 
 

@@ -208,7 +208,8 @@ class Echo:
         for _ in range(_MOST_REFOCUSES):
             window = self.slides[np.abs(SLIDES - self.peak.position).argmin()]
             changed, ripple = refocus(echo, window, self.time_s, _LEAST_WANDER * self.noise)
-            if not (changed and (peak := _crossing(curve := power(self.slides @ echo)))):
+            peak = _crossing(curve := power(self.slides @ echo)) if changed else None
+            if not peak or peak.height < self.peak.height:  # it can go astray in a window that ground has cut short
                 break
             self.curve, self.peak, self.snr = curve, peak, max(self.snr, peak.height / self.noise)
         if ripple > _SURE_SKEW * self.noise:
