@@ -11,8 +11,8 @@ _RANK = 0.4  # of a step's cells, by power. Ground lifts them all, and other veh
 _QUARTILE = 0.87  # of the usual level: the lower quartile of the steps, of which ground may fill half
 _CHANCE = 1.25  # over the usual level: a smaller rise is not worth weighting for
 _LEAST_RISE = 10.0  # at an end of the chip; a smaller one hardly reaches a window in its middle
-# Ground in the antenna's sidelobes counts this many times over, up to 5 dB: patches stand out by about so much.
-_PATCHINESS, _MOST_MARGIN = 4.0, 3.0
+# Ground in the antenna's sidelobes counts this many times over, up to 3 dB: patches stand out by about so much.
+_PATCHINESS, _MOST_MARGIN = 2.0, 2.0
 _CHANCE_RIDGE = 2.0  # over the noise: its few samples, and the echo among them, give about so much
 
 
