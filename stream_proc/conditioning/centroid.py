@@ -11,7 +11,7 @@ import scipy  # its FFTs load on first use
 from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.context import Context
 from stream_proc.dsp.jit import cis, kernel, power_of
-from stream_proc.dsp.sliding import power
+from stream_proc.dsp.sliding import median, power
 from stream_proc.dsp.tapers import phasor
 from stream_proc.radar.design import dwell_pulses
 from stream_proc.radar.dwell import Lobe
@@ -95,7 +95,7 @@ def measure_centroid(
     closing_mps -= along_mps * (lobe.rms_width * beamwidth) ** 2 / 2  # the mean over the beam
     closing_mps -= radar.channel_offsets_m[channel] * math.radians(rate_deg_s) * cos_depression
     mixed, coherence = _mix(cells, used, closing_mps / radar.blind_speed_mps, taper)
-    if beam_cycles * count >= _COHERENCE_BINS and _median(coherence) > _MOST_COHERENCE:
+    if beam_cycles * count >= _COHERENCE_BINS and median(coherence) > _MOST_COHERENCE:
         return None
     found = _centroid(power(scipy.fft.fft(mixed, axis=0, overwrite_x=True)), beam_cycles, lobe.rms_width)
     if found is None:
@@ -149,12 +149,6 @@ def _mix(cells: Samples, used: Integers, cycles: Floats, taper: Floats) -> tuple
     return mixed, coherence
 
 
-def _median(values: Power) -> float:
-    """NumPy's takes five times as long over a hundred values."""
-    ordered = np.sort(values)
-    return (ordered[len(values) // 2].item() + ordered[(len(values) - 1) // 2].item()) / 2
-
-
 def _centroid(power: Power, beam_cycles: float, lobe_width: float) -> tuple[float, float] | None:
     """The centre of the clutter in power [Doppler, cell], and its standard error, in cycles a pulse."""
     cycles, bins = np.fft.fftfreq(len(power)), len(power)
@@ -169,7 +163,7 @@ def _centroid(power: Power, beam_cycles: float, lobe_width: float) -> tuple[floa
         return None
     # Bright cells get no more say than twice the usual one. That leaves most weights even in power, so the pull of
     # bright ground as it enters the beam is undone as it leaves.
-    weights = 1 / (inside + _median(inside))
+    weights = 1 / (inside + median(inside))
     lag_one = (real + 1j * imag) * weights
     total = complex(lag_one.sum())
     spread = math.sqrt(max(2 * (1 - abs(total) / (inside @ weights)), 0)) / (2 * math.pi)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from stream_proc.arrays import Power, Samples
-from stream_proc.dsp.sliding import power
+from stream_proc.dsp.sliding import median, power
 from stream_proc.dsp.tapers import hann
 
 _LEAST_CARRIER = 10 ** (15 / 10)  # over its sideband: a phase swing of up to 20 degrees
@@ -49,8 +49,7 @@ def find_carrier(series: Samples, doubt: float) -> Carrier | None:
 
 
 def _around(spectrum: Power, middle: np.intp) -> float:
-    """The median."""
-    return np.sort(spectrum.take(middle + _NEIGHBOUR_BINS, mode="wrap"))[len(_NEIGHBOUR_BINS) // 2].item()
+    return median(spectrum.take(middle + _NEIGHBOUR_BINS, mode="wrap"))
 
 
 @lru_cache(maxsize=2)

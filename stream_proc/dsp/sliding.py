@@ -23,6 +23,12 @@ def power(samples: Samples) -> Power:
     return magnitude * magnitude
 
 
+def median(values: Power) -> float:
+    """NumPy's takes five times as long over a hundred values."""
+    ordered = np.sort(values)
+    return (ordered[len(values) // 2].item() + ordered[(len(values) - 1) // 2].item()) / 2
+
+
 @kernel("f4[:, ::1](f8[::1], f8[::1], f4[::1], f8, f4[::1])")
 def beam_windows(turned: Floats, positions: Floats, pattern: Power, per_beamwidth: float, received: Power) -> Power:
     """Unit-energy weights [position, step]: the `pattern`, tabulated about its middle, times `received` [step]."""

@@ -24,11 +24,11 @@ def is_residue(echo: Echo) -> bool:
     """Whether the echo is what several channels failed to cancel."""
     if echo.chip.uncancelled is None:
         return False
-    before = power((echo.slides * echo.mixer) @ echo.chip.uncancelled[echo.beam.steps])
-    own = before[:, echo.own_cells].max(axis=1)
+    filters, before = echo.slides * echo.mixer, echo.chip.uncancelled[echo.beam.steps]
+    own = power(filters @ before[:, echo.own_cells]).max(axis=1)
     if (left := echo.strongest.height / own.max()) > _DEEPEST_FOR_A_POINT:
         return False
-    return bool(left < _DEEPEST_CANCELLATION or own.max() > _POINT * noise_power(before[own.argmax()]))
+    return bool(left < _DEEPEST_CANCELLATION or own.max() > _POINT * noise_power(power(filters[own.argmax()] @ before)))
 
 
 def is_sideband(echo: Echo) -> bool:

@@ -48,14 +48,13 @@ class Cluster:
         self._radar, self._settings, self._dwell_pulses = context.radar, context.settings, dwell_pulses
         self._crossings = sorted(crossings, key=lambda each: each.range_m)
         self._ranges_m = [each.range_m for each in self._crossings]
-        self._rates_mps = {id(each): _range_rate_mps(each, each) for each in crossings}
         radar = self._radar
         self._resolution_m, self._wrap_m = LIGHT_SPEED_MPS / (2 * grid.bandwidth_hz), grid.bins * grid.cell_m
         self._same_place_m = max(_SAME_PLACE_RESOLUTIONS * self._resolution_m, _SAME_PLACE_M)
         self._dwell_s = radar.clock.seconds(dwell_pulses)
         self._bin_mps = radar.blind_speed_mps / dwell_pulses
         self._pulse_m = LIGHT_SPEED_MPS * radar.pulse_width_s / 2
-        drift_m = max(map(abs, self._rates_mps.values())) * self._dwell_s
+        drift_m = max(abs(_range_rate_mps(each, each)) for each in crossings) * self._dwell_s
         self._neighbours_m = drift_m + self._same_place_m + 2 * context.settings.locate.longest_m
         self._reach_m = self._pulse_m + self._neighbours_m
 
@@ -114,7 +113,7 @@ class Cluster:
         """How much further and faster `crossing` is at the same instant, and whether the beam met both at once."""
         # Range rate, unlike radial speed, does not depend on where in the beam a mover was placed.
         # The platform may have swayed between the two, so both are reckoned from the rival's velocity.
-        rate_mps, later_s = self._rates_mps[id(rival)], self._radar.clock.seconds(crossing.pulse - rival.pulse)
+        rate_mps, later_s = _range_rate_mps(rival, rival), self._radar.clock.seconds(crossing.pulse - rival.pulse)
         doubt_s = _SIGMAS * math.hypot(rival.time_sigma_s, crossing.time_sigma_s) + _SAME_TIME_DWELLS * self._dwell_s
         return (
             crossing.range_m - rival.range_m - rate_mps * later_s,

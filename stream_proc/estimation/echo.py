@@ -36,7 +36,7 @@ _COARSE_SHARE = 1 / 3
 _SURE_SKEW = 4.5  # over the noise, which passes it once in 400
 _LEAST_WANDER = 2.0  # over the noise, which passes it once in four
 _MOST_REFOCUSES = 3
-_MOST_MARGIN = 10.0  # over the threshold; a stronger echo may be a ridge itself, smeared by a hard turn
+_SURE_ECHO = 10.0  # over the threshold; a stronger echo may be a ridge itself, smeared by a hard turn
 _LEAST_TOP = 0.25  # of the end of a grid; a lower peak beside it may be the neighbour's sidelobe
 _DIP = 0.5  # of a peak; the window blurs the nulls between sidelobes to less than this
 
@@ -192,7 +192,7 @@ class Echo:
         search = self.search
         chirp_steps = abs(self.chirp_hz_s) * search.dwell_s**2 / 2
         margin = 1 + _CHIRP_PREFERENCE * min(chirp_steps, _MOST_CHIRP_PENALTIES) / search.threshold
-        if not search.dwell.swept or self.snr > _MOST_MARGIN * search.threshold:
+        if not search.dwell.swept or self.snr > _SURE_ECHO * search.threshold:
             return margin
         spectrum = power(self.mixers.noise[:, self.steps] @ (self.window * self.unmixed))
         spectrum *= self.mixers.gains[self.tone] ** 2 / self.noise
