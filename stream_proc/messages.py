@@ -210,10 +210,14 @@ class Candidates:
 
 @dataclass(frozen=True, eq=False)
 class Reports:
-    """Detections in order of (pulse, id)."""
+    """Detections in order of (pulse, id), and the rejected candidates in order of pulse.
+
+    A rejected candidate has "pulse" and "reason", and with `locate.log_rejected` its measurements as well.
+    """
 
     until: int
     detections: list[Detection] = field(default_factory=list)
     view: RangeDopplerView | None = None
     repairs: list[Repairs] = field(default_factory=list)
     dwells: list[dict[str, Any]] = field(default_factory=list)
+    rejected: list[dict[str, Any]] = field(default_factory=list)

@@ -31,6 +31,7 @@ class Pipeline:
             reports.detections + last.detections + held.detections,
             repairs=reports.repairs,
             dwells=reports.dwells + last.dwells + held.dwells,
+            rejected=reports.rejected + last.rejected + held.rejected,
         )
         return reports, Tiles(last_tiles.until, tiles.tiles + last_tiles.tiles)
 

@@ -50,6 +50,7 @@ class LocateSettings(Section):
     max_length_m: float = Field(
         20.0, ge=0, le=1000, description="Length of the longest vehicle. Echoes that fit into one give one report."
     )
+    log_rejected: bool = Field(False, description="Write each rejected candidate, and why, to `rejected.jsonl`.")
 
     @property
     def longest_m(self) -> float:
