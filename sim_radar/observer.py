@@ -44,7 +44,7 @@ def _crossing_times(world: World, targets: Targets, start_s: float, stop_s: floa
     found: list[tuple[float, int]] = []
     for first in range(math.floor(start_s / step_s) - 1, math.ceil(stop_s / step_s), 100):
         time_s = np.arange(first, first + 101, dtype=np.float64) * step_s
-        offset_deg = world.aircraft.pose(time_s).offset_deg(targets.position_m(time_s))
+        offset_deg = world.aircraft.pose(time_s, steady=True).offset_deg(targets.position_m(time_s))
         offset_deg[np.abs(offset_deg) < 1e-9] = 0  # rounding must not shake a target that the beam holds
         before, after = offset_deg[:-1], offset_deg[1:]
         row, target = np.nonzero(((before > 0) != (after > 0)) & (np.abs(before - after) < 90))
@@ -66,7 +66,8 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
     # The crossing lasts until the third null, the end of the sweep or the end of the run.
     sweep = int(aircraft.sweep(now_s)[0])
     around_s = time_s + np.array([-1e-3, 1e-3])
-    rate_deg_s = abs(np.diff(aircraft.pose(around_s).offset_deg(only.position_m(around_s))[:, 0])[0]) / 2e-3
+    around_deg = aircraft.pose(around_s, steady=True).offset_deg(only.position_m(around_s))[:, 0]
+    rate_deg_s = abs(around_deg[1] - around_deg[0]) / 2e-3
     half_s = min(world.pattern.null_deg(2) / max(rate_deg_s, 1e-9), 1e4)
     begin_s, end_s = aircraft.sweep_span_s(sweep) if radar.scan_half_width_deg < 180 else (-math.inf, math.inf)
     begin_s, end_s = max(begin_s, time_s - half_s, 0), min(end_s, time_s + half_s, world.scenario.duration_s)

@@ -1,6 +1,7 @@
 """What both syntheses need to know of the ground: how bright it is, how much is lit, and how it moves in the wind."""
 
 import math
+from itertools import count
 
 import numba
 import numpy as np
@@ -46,6 +47,8 @@ class Ground:
 
         # The pattern is cut at a null, where both it and its slope vanish, so the cut spreads nothing in Doppler.
         self.reach_deg = world.pattern.reach_deg(-self.cnr_db - _UNDER_NOISE_DB)
+        if clutter.reach_deg:
+            self.reach_deg = next(null for n in count() if (null := world.pattern.null_deg(n)) >= clutter.reach_deg)
         self.reach_sine = math.sin(math.radians(self.reach_deg))
         self.beam = world.pattern.gain(np.degrees(np.arcsin(np.linspace(0, self.reach_sine, _BEAM_STEPS))))
 

@@ -33,6 +33,7 @@ class Interference:
         total = sum(10 ** (each.power_db / 20) for each in (*self._faults.radars, *self._faults.carriers))
         if radar.receiver == "deskewed":  # deskewing compresses a burst into a spike
             total *= max(radar.sample_rate_hz / math.sqrt(abs(radar.chirp_rate_hz_per_s)), 1)
+        total += sum(10 ** (each.power_db / 20) for each in self._faults.reflections)
         return total + (0 if self._leakage is None else float(np.abs(self._leakage).max()))
 
     def add(self, block: Samples, pulse: Integers) -> None:

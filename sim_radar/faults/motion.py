@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sim_radar.echoes import add_echoes
 from sim_radar.kernels import Draw, Wander, generator, key_of, normal, switched
 from sim_radar.scene.world import World
 from stream_proc.arrays import Floats, Integers, Samples
@@ -58,6 +59,7 @@ class UnloggedMotion:
         self._world, self._faults, seed = world, world.scenario.faults, world.scenario.seed
         self._gusts = [Wander(generator(seed, Draw.TURBULENCE, axis), self._faults.turbulence_s) for axis in range(3)]
         self._jitter_key = key_of(seed, Draw.JITTER)
+        self._reflections = _reflections(world) if self._faults.reflections else None
 
     def closer_m(self, time_s: Floats) -> Floats:
         """How much nearer to the ground in its boresight the antenna is than the log says, at each time."""
@@ -73,9 +75,32 @@ class UnloggedMotion:
         return closer_m
 
     def apply(self, block: Samples, pulse: Integers) -> None:
-        """Turn `block` [pulse, channel, sample], whose pulses have these numbers, in place."""
+        """Turn `block` [pulse, channel, sample], whose pulses have these numbers, in place.
+
+        The platform's own reflections are added here, because they share the jitter but not the displacement.
+        """
         faults, radar = self._faults, self._world.radar
-        if faults.vibrations or faults.turbulence_m or faults.phase_jitter_deg:
-            phase = 4 * np.pi / radar.wavelength_m * self.closer_m(radar.clock.seconds(pulse))
-            phase += np.radians(faults.phase_jitter_deg) * normal(self._jitter_key, pulse)
-            block *= np.exp((-1j if radar.receiver == "fmcw" else 1j) * phase).astype(np.complex64)[:, None, None]
+        if faults.vibrations or faults.turbulence_m:
+            block *= self._turn(4 * np.pi / radar.wavelength_m * self.closer_m(radar.clock.seconds(pulse)))
+        if self._reflections is not None:
+            block += self._reflections
+        if faults.phase_jitter_deg:
+            block *= self._turn(np.radians(faults.phase_jitter_deg) * normal(self._jitter_key, pulse))
+
+    def _turn(self, phase: Floats) -> Samples:
+        sign = -1j if self._world.radar.receiver == "fmcw" else 1j
+        return np.exp(sign * phase).astype(np.complex64)[:, None, None]
+
+
+def _reflections(world: World) -> Samples:
+    """[1, 1, sample]: the platform's own echoes, which are the same in every pulse and channel."""
+    radar = world.radar
+    range_m, power_db = np.array([(each.range_m, each.power_db) for each in world.scenario.faults.reflections]).T
+    if (np.abs(range_m - radar.reference_range_m) >= world.heard_m).any():
+        raise world.scenario.refusal(
+            f"faults.reflections must lie within the {world.heard_m:.4g} m that the receiver hears to either side of "
+            f"{radar.reference_range_m:.4g} m"
+        )
+    samples, amplitude = np.zeros((1, 1, radar.samples_per_pulse), np.complex64), 10 ** (power_db[None] / 20)
+    add_echoes(samples, world, range_m[None, None], np.array([radar.reference_range_m]), amplitude)
+    return samples

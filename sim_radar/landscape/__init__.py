@@ -37,7 +37,7 @@ def _seen_m(world: World) -> float:
 def _paint(scenario: Scenario, name: str) -> Reflectivity:
     from sim_radar.landscape.airport import paint_airport, paint_surroundings
     from sim_radar.landscape.canvas import ASPHALT, GARDEN, Canvas
-    from sim_radar.landscape.country import paint_farmland
+    from sim_radar.landscape.country import paint_farmland, paint_town
     from sim_radar.scene.roads import centre_line
 
     canvas, random = Canvas(scenario.physical_ground), generator(scenario.seed, Draw.MAP)
@@ -45,6 +45,8 @@ def _paint(scenario: Scenario, name: str) -> Reflectivity:
     if name == "airport":
         paint_surroundings(canvas, random)
         paint_airport(canvas, random)
+    if name == "town":
+        paint_town(canvas, random)
     roads = [(centre_line(road)[::10], road.width_m) for road in scenario.roads if road.width_m]
     for verge_m, surface in ((12, GARDEN), (0, ASPHALT)):
         for line_m, width_m in roads:

@@ -4,12 +4,25 @@ import numpy as np
 from numpy.random import Generator
 from scipy.interpolate import CubicSpline
 
-from sim_radar.landscape.canvas import CONCRETE, GARDEN, HALF_SIDE_M, HEDGE, HOUSE, SHADE, TREE, WATER, Canvas, Surface
+from sim_radar.landscape.canvas import (
+    CONCRETE,
+    GARDEN,
+    HALF_SIDE_M,
+    HEDGE,
+    HOUSE,
+    METAL,
+    SHADE,
+    TREE,
+    WATER,
+    Canvas,
+    Surface,
+)
 from stream_proc.arrays import Floats
 from stream_proc.radar.geometry import length
 
 _ESTATE_M = 1500.0
 _WOODS = 22
+_TOWN_M, _CORNERS = 2000.0, 3000
 _FIELDS = "sand", "grass", "grass", "soil", "ploughed", "shrubs", "crops", "crops"  # from dark to bright
 
 
@@ -61,6 +74,13 @@ def paint_village(canvas: Canvas, random: Generator, radius_m: float) -> None:
                         street.box(
                             along_m, street_m + side_m, 14, 10, HOUSE._replace(db=HOUSE.db + random.uniform(-5, 2))
                         )
+
+
+def paint_town(canvas: Canvas, random: Generator) -> None:
+    """A town about the scene's centre, strewn with corners of walls and metal that far outshine its houses."""
+    paint_village(canvas.placed(0, 0, 12), random, _TOWN_M)
+    for centre_m in random.normal(0, _TOWN_M / 2, (_CORNERS, 2)):
+        canvas.discs([centre_m], 3, METAL._replace(db=min(METAL.db + random.exponential(4), 31)))
 
 
 def _divide(canvas: Canvas, random: Generator, corners_m: Floats) -> None:

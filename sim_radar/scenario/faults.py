@@ -42,6 +42,13 @@ class OtherRadar(_Emitter):
         return self
 
 
+class Reflection(Table):
+    """An echo of the platform itself, or the coupling between its antennas. Its range never changes."""
+
+    range_m: float = Field(ge=0, le=1e7)
+    power_db: Decibels = 40.0
+
+
 class Vibration(Table):
     """The antenna shakes along its line of sight. `amplitude_m` is the peak."""
 
@@ -74,6 +81,7 @@ class Faults(Table):
     radars: tuple[OtherRadar, ...] = Field(default=(), max_length=100)
     carriers: tuple[Carrier, ...] = Field(default=(), max_length=100)
     leakage_db: Decibels | None = None  # the same waveform in every pulse
+    reflections: tuple[Reflection, ...] = Field(default=(), max_length=100)  # these jitter as other echoes do
 
     # The receiver, in the order in which the signal meets them
     phase_jitter_deg: float = Field(default=0.0, ge=0, le=180)  # RMS, independent from pulse to pulse

@@ -72,6 +72,8 @@ class Antenna(Table):
     # Where the scan starts, from its middle; by default the anticlockwise end. It sets off clockwise
     start_deg: float | None = None
     turnaround_s: float = Field(default=0.04, ge=0, le=10)  # how long the antenna takes to reverse
+    step_deg: float = Field(default=0.0, ge=0, le=180)  # the scan holds bearings this far apart; 0 moves steadily
+    step_s: float = Field(default=0.01, gt=0, le=10)  # how long the move from one to the next takes
     spotlight: bool = False  # the beam and the reference range follow the scene's centre
     # Two-way phase centres, to the right of the boresight
     channel_offsets_m: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = Field(
@@ -91,6 +93,8 @@ class Antenna(Table):
             raise ValueError("a sweep must last 10 ms or more; widen scan_half_width_deg or lower scan_rate_deg_s")
         if abs(self.start_deg or 0) > self.scan_half_width_deg:
             raise ValueError(f"start_deg must lie within the scan, {self.scan_half_width_deg:g} degrees either way")
+        if self.step_deg and not (self.scanning and self.step_s * self.scan_rate_deg_s <= self.step_deg):
+            raise ValueError("step_deg needs a scan, whose scan_rate_deg_s covers no more than one step in step_s")
         return self
 
 
@@ -105,3 +109,12 @@ class Flight(Table):
     # Sideways, with half as much up and down. The navigation reports it exactly
     sway_m: float = Field(default=0.0, ge=0, le=1000)
     sway_period_s: float = Field(default=5.0, ge=0.01)
+    # The platform stands still before the first of these times and after the second. By default it always moves
+    moving_s: tuple[float, float] | None = None
+    ramp_s: float = Field(default=1.0, ge=1e-3)  # how long it then takes to reach its speed, and to stop
+
+    @model_validator(mode="after")
+    def _check_ramps(self) -> Self:
+        if self.moving_s and self.moving_s[1] - self.moving_s[0] < 2 * self.ramp_s:
+            raise ValueError("moving_s is [set off, come to rest], and must leave ramp_s for each")
+        return self

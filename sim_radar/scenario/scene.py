@@ -30,12 +30,14 @@ class Clutter(Table):
     sigma0_db: float | None = Field(default=None, ge=-100, le=30)  # the same at every angle, to check a calibration
     cover: Path | None = None  # a land-cover GeoTIFF: one band of class numbers, in any CRS
     cover_classes: dict[int, Material] = Field(default_factory=dict)  # by default those of ESA WorldCover
-    map: Literal["uniform", "fields", "airport"] = "uniform"  # 10.8 km square, repeated, with the scenario's roads
+    map: Literal["uniform", "fields", "airport", "town"] = "uniform"  # 10.8 km square, repeated, with the roads
     image: Path | None = None  # a picture in place of `map`: north up, centred and repeated
     image_pixel_m: float = Field(default=3.0, ge=0.01, le=1e4)
     image_span_db: float = Field(default=40.0, gt=0, le=100)  # from black to white; mid-grey is 0 dB
     # Spreads all ground in Doppler, by Billingsley's exponential model for foliage
     wind_mps: float = Field(default=0.0, ge=0, le=50)
+    # Ground echoes out to the first null this far from the boresight. By default, as far as average ground matters
+    reach_deg: float | None = Field(default=None, gt=0, le=90)
     # `auto` takes `scatterers` when the bandwidth is over 5% of the carrier
     synthesis: Literal["auto", "lattice", "scatterers"] = "auto"
     scatterers: int = Field(default=4000, ge=1, le=200_000)  # about so many points in the beam
@@ -66,7 +68,7 @@ class Echoing(Table):
 
     snr_db: Decibels | tuple[Decibels, ...] | None = None
     rcs_dbsm: float | None = Field(default=None, ge=-80, le=100)  # of a point, in place of `snr_db`; needs `[power]`
-    model: str | tuple[str, ...] = ()  # car, van, lorry or a mesh file; by default a point
+    model: str | tuple[str, ...] = ()  # car, van, lorry, walker, runner, turbine or a mesh file; default a point
     fluctuation_s: float | None = Field(default=None, ge=1e-3)  # the correlation time of a Rayleigh fluctuation
 
     @property
@@ -84,7 +86,7 @@ class Echoing(Table):
 
 
 class Target(Echoing):
-    """A point or a vehicle in uniform motion, or at rest. Its place and speed are those at `time_s`.
+    """A point or a vehicle at a steady speed, or at rest. Its place and speed are those at `time_s`.
 
     The place is east and north, or a range and a bearing from the antenna; those default to the reference
     range and the boresight. The velocity is east and north, or radial and across (clockwise round the radar).
@@ -100,6 +102,9 @@ class Target(Echoing):
     across_mps: Speed = 0.0
     velocity_mps: tuple[Speed, Speed] | None = None
     heading_deg: float | None = None  # of a vehicle; by default the way it goes, or north
+    turn_deg_s: float = Field(default=0.0, ge=-360, le=360)  # clockwise, of both its course and its heading
+    blade_m: float = Field(default=40.0, ge=0.1, le=200)  # of a turbine, whose rotor faces along `heading_deg`
+    rotor_rpm: float = Field(default=14.0, ge=0, le=1e4)
 
     @model_validator(mode="after")
     def _check_one_of_each(self) -> Self:
@@ -109,6 +114,8 @@ class Target(Echoing):
             raise ValueError("give either east_m and north_m, or range_m and bearing_deg")
         if self.velocity_mps and (self.radial_mps or self.across_mps):
             raise ValueError("give either velocity_mps, or radial_mps and across_mps")
+        if self.model_fields_set & {"blade_m", "rotor_rpm"} and self.models != ("turbine",):
+            raise ValueError('blade_m and rotor_rpm are for model = "turbine"')
         return self
 
 

@@ -67,17 +67,18 @@ class Aircraft:
         across_mps = self._flight.speed_mps * abs(math.sin(math.radians(self._antenna.look_deg)))
         return math.degrees(across_mps / self._radar.ground_range_m)
 
-    def pose(self, time_s: ArrayLike) -> Pose:
-        """At these times, in seconds from the first pulse."""
+    def pose(self, time_s: ArrayLike, steady: bool = False) -> Pose:
+        """At these times, in seconds from the first pulse. `steady` leaves out the steps of a stepping scan."""
         time_s = np.atleast_1d(np.asarray(time_s, float))
-        position_m, heading_deg = self._track(time_s)
+        position_m, heading_deg = self._track(flown_s := self._flown_s(time_s))
         if sway_m := self._flight.sway_m:
-            angle = 2 * np.pi * time_s / self._flight.sway_period_s
+            angle = 2 * np.pi * flown_s / self._flight.sway_period_s
             position_m += sway_m * np.sin(angle)[:, None] * direction(heading_deg + 90)
             position_m[:, 2] += _BOUNCE[0] * sway_m * np.sin(_BOUNCE[1] * angle)
         if self._antenna.spotlight:
             return Pose(time_s, position_m, bearing_of(-position_m), length(position_m))
-        bearing_deg = (heading_deg + self._antenna.look_deg + self._scan_deg(time_s)) % 360
+        scan_deg = self._scan_deg(time_s) if steady else self._stepped_deg(self._scan_deg(time_s))
+        bearing_deg = (heading_deg + self._antenna.look_deg + scan_deg) % 360
         return Pose(time_s, position_m, bearing_deg, np.full(len(time_s), self._radar.reference_range_m))
 
     def velocity_mps(self, time_s: Floats) -> Floats:
@@ -100,6 +101,18 @@ class Aircraft:
         head_start = 0 if self._circling else (self._start_deg / self._antenna.scan_half_width_deg + 1) / 2
         return time_s / self.sweep_s + head_start
 
+    def _flown_s(self, time_s: Floats) -> Floats:
+        """How long the way so far would have taken at full speed. The speed ramps as a raised cosine."""
+        if not self._flight.moving_s:
+            return time_s
+        (begin_s, end_s), ramp_s = self._flight.moving_s, self._flight.ramp_s
+
+        def since(start_s: float) -> Floats:
+            share = np.clip((time_s - start_s) / ramp_s, 0, 1)
+            return ramp_s * (share - np.sin(np.pi * share) / np.pi) / 2 + np.maximum(time_s - start_s - ramp_s, 0)
+
+        return since(begin_s) - since(end_s - ramp_s)
+
     def _track(self, time_s: Floats) -> tuple[Floats, Floats]:
         flight, look_deg, radius_m = self._flight, self._antenna.look_deg, self._radar.ground_range_m
         heading_deg = np.full(len(time_s), flight.heading_deg)
@@ -112,6 +125,15 @@ class Aircraft:
             position_m = flown_m[:, None] * direction(heading_deg) - radius_m * direction(heading_deg + look_deg)
         position_m[:, 2] = flight.altitude_m
         return position_m, heading_deg
+
+    def _stepped_deg(self, scan_deg: Floats) -> Floats:
+        """The nearest whole step to a steady scan's angle, with a smooth move from each to the next."""
+        antenna = self._antenna
+        if not antenna.step_deg:
+            return scan_deg
+        whole, part = np.divmod(scan_deg / antenna.step_deg, 1)
+        moving = antenna.step_s * antenna.scan_rate_deg_s / antenna.step_deg
+        return antenna.step_deg * (whole + (1 + np.sin(np.pi * np.clip((part - 0.5) / moving, -0.5, 0.5))) / 2)
 
     def _scan_deg(self, time_s: Floats) -> Floats:
         """A triangle wave that sets off clockwise, its corners rounded by constant deceleration."""

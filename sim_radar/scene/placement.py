@@ -14,11 +14,12 @@ _SWATH_USED = 0.85  # populations keep clear of the swath's edges
 
 
 class Placed(NamedTuple):
-    """A target in uniform motion."""
+    """A target at the time for which it is described."""
 
-    start_m: Floats  # east and north at time 0
+    time_s: float
+    place_m: Floats  # east and north
     velocity_mps: Floats  # east and north
-    sight_m: Floats  # east, north and up from the antenna, at the time for which the target is described
+    sight_m: Floats  # east, north and up from the antenna
 
 
 def _first_sweep_s(world: World) -> tuple[float, float]:
@@ -84,4 +85,4 @@ def place(world: World, number: int, target: Target) -> Placed:
     away, clockwise = direction(bearing_of(sight_m) + np.array([0, 90]))[:, :2]
     away_mps = target.radial_mps * length(sight_m) / length(sight_m[:2])
     velocity_mps = np.array(target.velocity_mps or away_mps * away + target.across_mps * clockwise)
-    return Placed(point_m[:2] - time_s * velocity_mps, velocity_mps, sight_m)
+    return Placed(time_s, point_m[:2], velocity_mps, sight_m)

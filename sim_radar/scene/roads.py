@@ -3,7 +3,7 @@
 import numpy as np
 
 from sim_radar.scenario import Road
-from stream_proc.arrays import Floats
+from stream_proc.arrays import Floats, Integers
 from stream_proc.radar.geometry import bearing_of, length
 
 _STEP_M = 1.0
@@ -26,12 +26,12 @@ def centre_line(road: Road) -> Floats:
 
 
 class Lap:
-    """A vehicle's drive along a road, which repeats every `period_s`.
+    """The `Motion` of a road's vehicles, which all drive the same lap with a `head_start` [vehicle] from 0 to 1.
 
     The acceleration is continuous, because a kink would spread the echo in Doppler.
     """
 
-    def __init__(self, road: Road) -> None:
+    def __init__(self, road: Road, head_start: Floats) -> None:
         from scipy.interpolate import CubicSpline  # slow to import, and only roads need it
         from scipy.ndimage import gaussian_filter1d
 
@@ -44,21 +44,20 @@ class Lap:
         knots_m = gaussian_filter1d(knots_m, 2, axis=0, mode="wrap")
         knots_m = np.vstack([knots_m, knots_m[:1]])
         self.period_s = float(knots_s[-1])
+        self._head_start_s = head_start * self.period_s
         self._path = CubicSpline(knots_s, knots_m, bc_type="periodic")
         along_m = _distances_m(knots_m)
         self._mean_mps = along_m[-1] / self.period_s
         self._lead = CubicSpline(knots_s, np.append((along_m - self._mean_mps * knots_s)[:-1], 0), bc_type="periodic")
 
-    def position_m(self, time_s: Floats) -> Floats:
-        """East and north, on a new last axis."""
-        return self._path(time_s)
+    def position_m(self, time_s: Floats, which: Integers) -> Floats:
+        return self._path(time_s + self._head_start_s[which])
 
-    def heading_deg(self, time_s: Floats) -> Floats:
-        """Clockwise from north."""
-        return bearing_of(self._path(time_s, 1))
+    def heading_deg(self, time_s: Floats, which: Integers) -> Floats:
+        return bearing_of(self._path(time_s + self._head_start_s[which], 1))
 
-    def travelled_m(self, time_s: Floats) -> Floats:
-        """The distance driven since time 0."""
+    def travelled_m(self, time_s: Floats, which: Integers) -> Floats:
+        time_s = time_s + self._head_start_s[which]
         return self._mean_mps * time_s + self._lead(time_s)
 
 

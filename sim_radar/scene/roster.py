@@ -8,12 +8,13 @@ from itertools import cycle
 import numpy as np
 
 from sim_radar.kernels import Draw, generator
-from sim_radar.rcs import Vehicle
-from sim_radar.scenario import Echoing
+from sim_radar.rcs import Model, Person, Turbine, Vehicle
+from sim_radar.rcs.articulated import STRIDES_M
+from sim_radar.scenario import Echoing, Road, Target
+from sim_radar.scene.motion import Courses, Motion
 from sim_radar.scene.placement import place, populate
 from sim_radar.scene.roads import Lap
 from sim_radar.scene.world import World
-from stream_proc.arrays import Floats
 from stream_proc.errors import InputError
 from stream_proc.radar.geometry import bearing_of, length
 
@@ -24,18 +25,16 @@ _PREPARED_DEG = 10.0  # steeper than nominal. A swath may reach the nadir, where
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """On a `lap`, or else in uniform motion."""
+    """Target number `which` of those that share a `motion`."""
 
     snr_db: float  # of a nominal beam crossing
     range_m: float  # at which it has that SNR
-    rcs_m2: float = 1.0  # that a `body` then shows
-    body: Vehicle | None = None
-    fluctuation_s: float | None = None
-    start_m: Floats | tuple[float, float] = (0.0, 0.0)
-    velocity_mps: Floats | tuple[float, float] = (0.0, 0.0)
-    heading_deg: float = 0.0  # unless on a lap
-    lap: Lap | None = None
-    head_start_s: float = 0.0
+    rcs_m2: float  # that a `body` then shows
+    body: Model | None
+    fluctuation_s: float | None
+    motion: Motion
+    which: int
+    moving: bool = True
 
 
 class Roster:
@@ -43,13 +42,17 @@ class Roster:
 
     def __init__(self, world: World) -> None:
         self._world, self._model = world, lru_cache(None)(self._load_model)
-        self.members = self._free() + self._traffic()
+        self.members = self._free()
+        for number, road in enumerate(world.scenario.roads):
+            random = generator(world.scenario.seed, Draw.ROADS, number)
+            head_start = (np.arange(road.vehicles) + random.uniform(0.2, 0.8, road.vehicles)) / max(road.vehicles, 1)
+            self.members += self._vehicles(road, Lap(road, head_start), road.vehicles, random)
 
     def _free(self) -> list[Member]:
-        members = []
+        echoes, states = [], []
         for number, target in enumerate([*self._world.scenario.targets, *populate(self._world)]):
-            start_m, velocity_mps, sight_m = place(self._world, number, target)
-            body = self._model(target.models[0]) if target.models else None
+            time_s, place_m, velocity_mps, sight_m = place(self._world, number, target)
+            body = self._model(target.models[0], target.blade_m) if target.models else None
             range_m, rcs_m2 = float(length(sight_m)), 1.0
             course_deg = float(bearing_of(velocity_mps)) if velocity_mps.any() else 0.0
             heading_deg = course_deg if target.heading_deg is None else target.heading_deg
@@ -57,22 +60,23 @@ class Roster:
                 grazing_deg = -math.degrees(math.asin(sight_m[2] / range_m))
                 rcs_m2 = float(body.rcs_m2(heading_deg - bearing_of(-sight_m), grazing_deg))
             snr_db = self._snr_db(target, rcs_m2, range_m, _USUAL_SNR_DB if target.snr_db is None else target.snr_db)
-            motion = start_m, velocity_mps, heading_deg
-            members.append(Member(snr_db, range_m, rcs_m2, body, target.fluctuation_s, *motion))
-        return members
+            echoes.append((snr_db, range_m, rcs_m2, body, target.fluctuation_s))
+            tip_mps = 2 * math.pi * target.blade_m * target.rotor_rpm / 60
+            rolling_mps = tip_mps if isinstance(body, Turbine) else length(velocity_mps)
+            states.append((time_s, place_m, velocity_mps, heading_deg, target.turn_deg_s, rolling_mps))
+        if not states:
+            return []
+        courses = Courses(*map(np.array, zip(*states, strict=True)))
+        return [Member(*echo, courses, k, bool(courses.velocity_mps[k].any())) for k, echo in enumerate(echoes)]
 
-    def _traffic(self) -> list[Member]:
-        members, scenario, range_m = [], self._world.scenario, self._world.radar.reference_range_m
-        for number, road in enumerate(scenario.roads):
-            random, lap = generator(scenario.seed, Draw.ROADS, number), Lap(road)
-            head_start = (np.arange(road.vehicles) + random.uniform(0.2, 0.8, road.vehicles)) / max(road.vehicles, 1)
-            span_db = road.snr_db or _USUAL_ROAD_SNR_DB
-            drawn_db = random.uniform(min(span_db), max(span_db), road.vehicles)
-            for share, stated_db, model in zip(head_start, drawn_db, cycle(road.models or [""])):
-                body = self._model(model) if model else None
-                rcs_m2 = float(np.median(body.rcs_m2(ASPECTS_DEG, self._world.grazing_deg))) if body else 1.0
-                echo = self._snr_db(road, rcs_m2, range_m, stated_db), range_m, rcs_m2, body, road.fluctuation_s
-                members.append(Member(*echo, lap=lap, head_start_s=share * lap.period_s))
+    def _vehicles(self, table: Road, motion: Motion, count: int, random: np.random.Generator) -> list[Member]:
+        members, range_m, span_db = [], self._world.radar.reference_range_m, table.snr_db or _USUAL_ROAD_SNR_DB
+        drawn_db = random.uniform(min(span_db), max(span_db), count)
+        for which, (stated_db, model) in enumerate(zip(drawn_db, cycle(table.models or [""]))):
+            body = self._model(model, Target().blade_m) if model else None
+            rcs_m2 = float(np.median(body.rcs_m2(ASPECTS_DEG, self._world.grazing_deg))) if body else 1.0
+            snr_db = self._snr_db(table, rcs_m2, range_m, stated_db)
+            members.append(Member(snr_db, range_m, rcs_m2, body, table.fluctuation_s, motion, which))
         return members
 
     def _snr_db(self, table: Echoing, body_m2: float, range_m: float, stated_db: float) -> float:
@@ -82,9 +86,13 @@ class Roster:
             return stated_db
         return unit_db + (table.rcs_dbsm or 0) + 10 * math.log10(body_m2 * self._world.crossing_samples)
 
-    def _load_model(self, name: str) -> Vehicle:
+    def _load_model(self, name: str, blade_m: float) -> Model:
         """With its tables ready for the swath, so that a live stream need not wait for them."""
         world, radar = self._world, self._world.radar
+        if name == "turbine":
+            return Turbine(blade_m, radar.wavelength_m)
+        if name in STRIDES_M:
+            return Person(name)
         try:
             body = Vehicle(name, radar.carrier_hz, world.scenario.radar.polarisation)
         except InputError as error:

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from sim_radar.kernels import Draw, Wander, generator
-from sim_radar.rcs import Vehicle
+from sim_radar.rcs import Model
 from sim_radar.scene.aircraft import Pose
 from sim_radar.scene.relief import visibility
 from sim_radar.scene.roster import ASPECTS_DEG, Member, Roster
@@ -26,7 +26,7 @@ class Targets:
     Attributes:
         nominal_snr_db: [target], as the scenario states it or the radar equation gives it.
         moving: [target].
-        bodies: Each target's vehicle model, or None for a point.
+        bodies: Each target's model, or None for a point.
     """
 
     def __init__(self, world: World) -> None:
@@ -59,9 +59,8 @@ class Targets:
 
     def position_m(self, time_s: Floats) -> Floats:
         """[time, target, 3]: a point, or the ground under a vehicle's middle."""
-        parts = [self._start_m + time_s[:, None, None] * self._velocity_mps]
-        parts += [lap.position_m(time_s[:, None] + head_start_s) for lap, head_start_s in self._laps]
-        level_m = np.concatenate(parts, axis=1)
+        parts = [motion.position_m(time_s[:, None], which) for motion, which in self._motions]
+        level_m = np.concatenate(parts, axis=1) if parts else np.empty((len(time_s), 0, 2))
         return np.dstack([level_m, self._world.height_m(level_m[..., 0], level_m[..., 1])])
 
     def velocity_mps(self, time_s: Floats) -> Floats:
@@ -71,9 +70,7 @@ class Targets:
 
     def heading_deg(self, time_s: Floats) -> Floats:
         """[time, target]: where the nose points."""
-        parts = [np.broadcast_to(self._heading_deg, (len(time_s), len(self._heading_deg)))]
-        parts += [lap.heading_deg(time_s[:, None] + head_start_s) for lap, head_start_s in self._laps]
-        return np.hstack(parts)
+        return np.hstack([motion.heading_deg(time_s[:, None], which) for motion, which in self._motions])
 
     def scatterers(self, pose: Pose) -> tuple[Floats, Samples]:
         """The points that echo: point targets, then the scattering centres of the vehicles in the beam.
@@ -109,9 +106,9 @@ class Targets:
             amplitude[:, number] *= fluctuation(pose.time_s)
         return amplitude
 
-    def _lit_vehicles(self, pose: Pose, position_m: Floats) -> dict[Vehicle, list[int]]:
+    def _lit_vehicles(self, pose: Pose, position_m: Floats) -> dict[Model, list[int]]:
         """The numbers, by model, of those that may echo at any of these times."""
-        lit: dict[Vehicle, list[int]] = {}
+        lit: dict[Model, list[int]] = {}
         if not self._points.all():
             beyond_m = np.abs(length(position_m - pose.position_m[:, None]) - pose.reference_range_m[:, None])
             for number in np.flatnonzero((np.abs(pose.offset_deg(position_m)) < self._reach_deg).any(axis=0)).tolist():
@@ -120,24 +117,17 @@ class Targets:
         return lit
 
     def _travelled_m(self, time_s: Floats) -> Floats:
-        parts = [lap.travelled_m(time_s[:, None] + head_start_s) for lap, head_start_s in self._laps]
-        return np.hstack([time_s[:, None] * length(self._velocity_mps), *parts])
+        return np.hstack([motion.travelled_m(time_s[:, None], which) for motion, which in self._motions])
 
     def _hold(self, members: list[Member], amplitude: np.ndarray, fluctuations: dict[int, Wander]) -> None:
         """Keep these targets, as arrays."""
         self._members, self._amplitude, self._fluctuations = members, amplitude, fluctuations
         self.nominal_snr_db = np.array([each.snr_db for each in members])
         self._range_m = np.array([each.range_m for each in members])
-        self.moving = np.array([bool(each.lap or any(each.velocity_mps)) for each in members], bool)
+        self.moving = np.array([each.moving for each in members], bool)
         self.bodies = [each.body for each in members]
         self._points = np.array([body is None for body in self.bodies], bool)
         reach_deg = self._world.pattern.reach_deg
         self._reach_deg = np.array([reach_deg(-each.snr_db - _UNDER_NOISE_DB) if each.body else 0 for each in members])
-        free = np.array([(each.start_m, each.velocity_mps) for each in members if not each.lap]).reshape(-1, 2, 2)
-        self._start_m, self._velocity_mps = free[:, 0], free[:, 1]
-        self._heading_deg = np.array([each.heading_deg for each in members if not each.lap])
-        self._laps = [
-            (lap, np.array([each.head_start_s for each in group]))
-            for lap, group in groupby(members, lambda each: each.lap)
-            if lap
-        ]
+        groups = [list(group) for _, group in groupby(members, lambda each: id(each.motion))]
+        self._motions = [(group[0].motion, np.array([each.which for each in group])) for group in groups]
