@@ -9,6 +9,7 @@ import pytest
 
 import stream_proc.stages.mti  # noqa: F401 (before its detectors are patched)
 from stream_proc import detection
+from stream_proc.runtime.supervision import watchdog
 from stream_proc.runtime.supervision.coordinator import Coordinator
 from stream_proc.runtime.supervision.watchdog import Watchdog, health_file, overdue_s
 from stream_proc.runtime.telemetry.metrics import render
@@ -20,9 +21,10 @@ from stream_proc.settings import Settings
 
 @pytest.mark.parametrize("step_s", [-1e9, 1e9])
 def test_a_step_of_the_wall_clock_makes_no_stage_overdue(tmp_path, monkeypatch, step_s):
-    for module, name in ((faulthandler, "enable"), (faulthandler, "dump_traceback_later"), (signal, "signal")):
+    for module, name in ((faulthandler, "enable"), (signal, "signal")):
         monkeypatch.setattr(module, name, lambda *_, **__: None)  # these would take over the tests' own process
     monkeypatch.setattr(signal, "set_wakeup_fd", lambda *_, **__: None)
+    monkeypatch.setattr(watchdog, "_kill_timer", lambda: lambda _: None)
     settings = Settings(faults={"health_folder": tmp_path, "hang_s": 100})
     Watchdog(settings, "mti", 0, None).beat()
     stepped = time.time() + step_s
