@@ -52,7 +52,10 @@ def test_a_repair_restores_the_noise_floor_and_has_a_switch(name, repair):
     on, off = (compressed(name, pulses, repair={repair: switch}) for switch in (True, False))
     most_db = 1.5 if (name, repair) == ("dechirp", "narrowband_interference") else 0.5  # from 21 dB
     assert floor_db(name, on) < most_db and floor_db(name, off) > 2
-    assert on.counts[{"holes": "blanked"}.get(repair, repair)] and not off.counts[repair]
+    if repair == "holes":  # they are counted whether or not they are filled
+        assert on.counts["blanked"] == off.counts["blanked"] == (~pulses.samples.any(axis=(1, 2))).sum() > 0
+    else:
+        assert on.counts[repair] and not off.counts[repair]
 
 
 @pytest.mark.parametrize(
