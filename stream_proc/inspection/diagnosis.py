@@ -1,6 +1,6 @@
 """From the measurements of several probes to findings: the mistakes that real data sets ship with."""
 
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from stream_proc.inspection.values import (
     check_period,
     check_samples,
     measure_values,
+    turns_fix,
 )
 from stream_proc.radar.geometry import flat_plane_error_m, wrap
 
@@ -73,6 +74,10 @@ class Diagnosis:
         found = [datatype, check_samples(values), check_clipping(values), period]
         if period.verdict == "warning":
             return found + _unknown("it needs the right pulse length", *later)
+        turns, count = Counter(each.transmitters for each in self._echoes).most_common(1)[0]
+        if turns > 1 and count > len(self._echoes) / 2:
+            text = f"the echoes repeat every {turns} pulses, so fixed things will seem to move; {turns_fix(turns)}"
+            return [*found, Finding("Transmitters", "warning", text), *_unknown("it needs one transmitter", *later)]
         return found + self._check_signs()
 
     def _check_signs(self) -> list[Finding]:
@@ -128,6 +133,15 @@ class Diagnosis:
         askew_deg, mirror_deg = self._askew_deg(seen, swapped=False), self._askew_deg(seen, swapped=True)
         # A mirror image with an offset fits a third of all Dopplers by chance, so then the chirp must agree.
         if askew_deg != 0 and mirror_deg is not None and (focus < 0 or (askew_deg is None and mirror_deg == 0)):
+            # A scan that is logged late can be mirrored too. Only a pulse's own chirp tells that from a swap.
+            if radar.scanning and (radar.dechirps or focus >= 0):
+                text = (
+                    "the ground's Doppler is mirrored; check the log's timing (GPS time is 18 s ahead of UTC) and the "
+                    "sense of its antenna angles; only if both are right, I and Q are swapped, and conjugate must be "
+                    + str(not radar.conjugate).lower()
+                )
+                swap = Finding(_SWAP, "unknown", "a swap and a late log look alike")
+                return None, swap, Finding(_CENTROID, "warning", text)
             text = f"I and Q look swapped, since the ground's Doppler is mirrored; {self._swap_fix}"
             return True, Finding(_SWAP, "warning", text), self._centroid(mirror_deg)
         if askew_deg is None:

@@ -23,6 +23,7 @@ _CARRIER_CAP = 4.0  # no frequency may have more than this many times the median
 _RANGE_GROUPS = 32  # the ground's Doppler is worked out once for each
 _COARSE_SAMPLES, _COARSE_PARTS = 32, 24  # the coarse scale of sharpness, unless the swath has too few of it
 _LEAST_WALK_MPS = 20.0  # ground that closes more slowly could be outwalked by its traffic
+_MOST_TRANSMITTERS, _CLEARLY_STEADIER = 4, 10.0
 
 
 class Doppler(NamedTuple):
@@ -38,11 +39,12 @@ class Doppler(NamedTuple):
 class Echoes(NamedTuple):
     """`focus` is the natural logarithm of how much sharper the header's chirp makes the echoes than its mirror image.
 
-    Either is None where the probe cannot show it.
+    Either is None where the probe cannot show it. `transmitters` is how many seem to take turns.
     """
 
     focus: float | None
     doppler: Doppler | None
+    transmitters: int = 1
 
 
 class EchoMeter:
@@ -97,7 +99,9 @@ class EchoMeter:
             walks if radar.dechirps else radar.receiver == "matched" and (radar.chirp_rate_hz_per_s or radar.replica)
         )
         focus = self._focus(straight, swapped) if shows and self._grid.cells >= _COARSE_PARTS else None
-        return Echoes(focus, None if radar.fixed else self._doppler(probe, straight, swapped, velocity_mps))
+        doppler = None if radar.fixed else self._doppler(probe, straight, swapped, velocity_mps)
+        unbroken = np.ptp(probe.numbers[:LEADING_PULSES]) < LEADING_PULSES
+        return Echoes(focus, doppler, _transmitters(straight[:LEADING_PULSES, self._swath]) if unbroken else 1)
 
     def _bearing_deg(self, probe: Probe) -> Floats:
         """As the settings correct it."""
@@ -162,6 +166,19 @@ class EchoMeter:
 
 def _power(samples: Samples) -> Power:
     return samples.real**2 + samples.imag**2
+
+
+def _transmitters(profiles: Samples) -> int:
+    """The count of pulses after which the strongest ranges are far more coherent than from one pulse to the next."""
+    profiles = profiles[:, np.argsort(_power(profiles).sum(axis=0))[-(profiles.shape[1] // 10 + 1) :]]
+
+    def incoherence(lag: int) -> Floats:
+        early, late = profiles[:-lag], profiles[lag:]
+        scale = np.sqrt(_power(early).sum(axis=0) * _power(late).sum(axis=0)) + 1e-30
+        return 1 + 1e-4 - np.abs(np.vecdot(early, late, axis=0)) / scale
+
+    neighbours, lags = incoherence(1), range(2, _MOST_TRANSMITTERS + 1)
+    return next((lag for lag in lags if np.median(neighbours / incoherence(lag)) > _CLEARLY_STEADIER), 1)
 
 
 def _sharpness(power: Power, scales: list[int]) -> float:

@@ -1,5 +1,6 @@
 """Checks of the stored numbers themselves: their type, their limits and their period."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,6 +18,7 @@ _TYPED_VALUES = 4096
 _CLEARLY_SMALLER = 0.5  # misread values fill their type's range, so the right reading is the one with small ones
 _SANE_FLOATS = 1e-25, 1e15  # no converter's scale lies outside; misread floats mostly do
 _PILE_UP = 4  # unclipped, the largest value is rarer than the next
+_PILED_PLACES = 3  # in a pulse; an echo that stands still has its peak in one or two
 _LONGEST_PERIOD = 1 << 14  # samples; a longer pulse would take too long to test
 _LEAST_LIKENESS, _CLEARLY_MORE_ALIKE = 0.25, 3.0  # noise alone gives a likeness of 3 / sqrt(samples)
 
@@ -50,7 +52,7 @@ def measure_values(probe: Probe) -> Values:
         pulses=len(probe),
         unsound_pulses=int((~np.isfinite(samples).reshape(len(probe), -1).all(axis=1)).sum()),
         live=np.array([(values[some.shape[3] :] != values[: -some.shape[3]]).any() for values in channels]),
-        clipped_share=sum(map(_clipped, channels)) / some.size,
+        clipped_share=sum(_clipped(values.reshape(len(some), -1)) for values in channels) / some.size,
         misread=_misread(channels[0]),
         period=_period(probe),
     )
@@ -77,7 +79,7 @@ def check_samples(probes: Sequence[Values]) -> Finding:
 
 
 def check_clipping(probes: Sequence[Values]) -> Finding:
-    """A converter's limit shows as a pile of equal values at either end, whatever the datatype and scale."""
+    """A converter's limit shows as a pile of equal values at an end of their range."""
     if share := np.mean([each.clipped_share for each in probes]):
         text = "the samples are clipped, which makes false targets; lower the receiver's gain"
         return Finding("Clipping", "warning", text, f"{100 * share:.2g}% of the values sit at a limit")
@@ -95,18 +97,28 @@ def check_period(probes: Sequence[Values], samples_per_pulse: int) -> Finding:
         f"the echoes repeat every {period} samples, not every {samples_per_pulse}; "
         "check samples_per_pulse and core:num_channels, and whether each pulse has a header"
     )
+    if period % samples_per_pulse == 0:
+        text += f"; or, {turns_fix(period // samples_per_pulse)}"
     return Finding("Pulse length", "warning", text)
 
 
-def _clipped(values: NDArray) -> int:
-    values, clipped = values[np.isfinite(values)], 0
-    for extreme in (np.max, np.min) if values.size else ():
+def turns_fix(transmitters: int) -> str:
+    """The advice for pulses that come from several antennas in turn."""
+    return f"if {transmitters} transmitters take turns, import one of them with file.transmitters = {transmitters}"
+
+
+def _clipped(pulses: NDArray) -> int:
+    """A scene that stands still repeats its extremes too. So a pile counts at full scale, or if both ends have one."""
+    values, piles = pulses[np.isfinite(pulses)], []
+    for extreme, sign in ((np.max, 1), (np.min, -1)) if values.size else ():
         limit = extreme(values)
         rest = values[values != limit]
         count = values.size - rest.size
         if rest.size and limit != 0 and count > _PILE_UP * (np.count_nonzero(rest == extreme(rest)) + 1):
-            clipped += count
-    return clipped
+            mantissa = math.frexp(sign * float(limit))[0]  # full scale is a power of two, or one step under it
+            piles.append((count, mantissa == 0.5 or mantissa > 0.99, (pulses == limit).any(axis=0).sum()))
+    both = len(piles) == 2 and min(places for _, _, places in piles) >= _PILED_PLACES
+    return sum(count for count, full_scale, _ in piles if full_scale or both)
 
 
 def _misread(values: NDArray) -> str | None:
@@ -159,10 +171,14 @@ def _period(probe: Probe) -> int | None:
         spectrum *= np.float32(np.sqrt(2))
     lags = np.arange(4 * size + 1)
     likeness = np.abs(np.fft.ifft(spectrum * spectrum.conj())[lags]) / (len(stream) - lags)
-    least = max(_LEAST_LIKENESS, 6 / np.sqrt(len(stream)))
+    # Leakage or a tone makes every lag alike, so lags are compared by what repeats over what does not.
+    odds = likeness / np.maximum(1 - likeness, 1e-3)
     lag = size // 4 + int(likeness[size // 4 :].argmax())
-    if likeness[size] * _CLEARLY_MORE_ALIKE > likeness[lag] and (lag == size or size % lag):
-        return size if likeness[size] > least else None
-    # A tone is alike at every lag within its pulse, and so has no peak of its own.
-    peaked = likeness[lag] > max(least, _CLEARLY_MORE_ALIKE * np.median(likeness[size // 4 :]))
-    return lag if peaked and lag > size // 4 + 1 else None
+    shorter = [lag // parts for parts in range(lag // (size // 4 + 2), 1, -1) if lag % parts == 0]
+    lag = next((each for each in shorter if odds[each] * 1.5 > odds[lag]), lag)  # a multiple of the period is as alike
+    if likeness[lag] < max(_LEAST_LIKENESS, 6 / np.sqrt(len(stream))):
+        return None
+    if lag % size == 0 and likeness[size] * _CLEARLY_MORE_ALIKE > likeness[lag]:
+        return size
+    peaked = odds[lag] > _CLEARLY_MORE_ALIKE * np.quantile(odds[size // 4 :], 0.9) and lag > size // 4 + 1
+    return lag if peaked and (size % lag == 0 or odds[lag] > _CLEARLY_MORE_ALIKE * odds[size]) else None

@@ -21,6 +21,8 @@ from stream_proc.inspection.diagnosis import Diagnosis
 from stream_proc.inspection.outcome import refuse_blank, why_empty
 from stream_proc.inspection.probe import Probe, probe_numbers
 from stream_proc.inspection.stream import StreamCheck
+from stream_proc.radar.geometry import bearing_of
+from stream_proc.radar.header import Radar
 from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.pulses import Pulses
 from stream_proc.settings import Settings
@@ -167,6 +169,59 @@ def test_a_wrong_pulse_length_is_told_the_right_one(size):
     found = findings(radar.model_copy(update={"samples_per_pulse": size}), Pulses(0, samples, pulses.navigation[:100]))
     warnings = [each.text for each in found.values() if each.verdict == "warning"]
     assert [f"repeat every 256 samples, not every {size}" in text for text in warnings] == [True]
+
+
+def room(size=256, pulses=64, leakage=0.0, turns=1, mover=0.0, noise=0.02):
+    """A fixed FMCW radar among walls, each at its own angle, and so with its own phase from each transmitter."""
+    random, pulse = np.random.default_rng(size), np.arange(pulses)[:, None]
+    beats = np.exp(2j * np.pi * (random.uniform(0.05, 0.7, (12, 1)) * np.arange(size) + random.random((12, 1))))
+    samples = np.exp(1j * (pulse % turns) * random.uniform(-1, 1, 12)) @ beats / 12**0.5
+    samples += leakage * np.exp(0.021j * np.arange(size)) + mover * np.exp(1j * (np.pi * pulse + np.arange(size)))
+    return samples + noise * random.normal(size=(pulses, size, 2)) @ [1, 1j]
+
+
+def indoors(samples, size=256):
+    sweep = {"carrier_hz": 77e9, "sample_rate_hz": 5e6, "chirp_rate_hz_per_s": 1e13, "pulse_width_s": size / 5e6}
+    radar = Radar(receiver="fmcw", prf_hz=2000, samples_per_pulse=size, beamwidth_deg=60, **sweep)
+    samples = samples.ravel()[: samples.size // size * size].reshape(-1, size, 1).astype(np.complex64)
+    found = findings(radar, Pulses(0, samples, Navigation.of(np.zeros((len(samples), 3)), 0, radar.reference_range_m)))
+    return {subject: each.text for subject, each in found.items() if each.verdict == "warning"}, found
+
+
+@pytest.mark.parametrize("leakage", [0, 1, 4])
+@pytest.mark.parametrize("size", [960, 1088, 2178])
+def test_leakage_does_not_hide_a_wrong_pulse_length(leakage, size):
+    samples = room(1089, leakage=leakage)
+    assert "repeat every 1089 samples" in indoors(samples, size)[0]["Pulse length"]
+    assert indoors(samples, 1089)[1]["Pulse length"].verdict == "ok"
+
+
+@pytest.mark.parametrize("turns", [2, 3, 4])
+def test_transmitters_that_take_turns_are_counted(turns):
+    (text,) = indoors(room(turns=turns))[0].values()
+    assert f"file.transmitters = {turns}" in text
+
+
+@pytest.mark.parametrize("mover", [0.5, 3])
+def test_a_mover_at_half_the_prf_is_no_second_transmitter(mover):
+    assert not indoors(room(mover=mover))[0]
+
+
+def test_the_extremes_of_a_still_scene_are_not_clipping():
+    samples = np.rint(100 * room(noise=0.001))
+    samples[:, :5] = -1031 - 1031j  # the receiver settles
+    assert not indoors(samples)[0]
+    assert indoors(np.minimum(samples.view(float), 127).view(complex))[0].keys() == {"Clipping"}
+
+
+@pytest.mark.parametrize("receiver", ["matched", "deskewed"])
+def test_a_scan_that_is_logged_late_is_not_blamed_on_i_and_q(receiver):
+    radar, pulses = simulated(receiver)
+    radar = radar.model_copy(update={"scan_rate_deg_s": 1.0, "scan_half_width_deg": 40.0})
+    step_m = pulses.navigation.position_m[-1] - pulses.navigation.position_m[0]
+    mirrored_deg = 2 * (bearing_of(step_m) + 90) - pulses.navigation.bearing_deg  # as half a scan later
+    found = findings(radar, Pulses(0, pulses.samples, pulses.navigation.with_columns(antenna_bearing_deg=mirrored_deg)))
+    assert ["check the log's timing" in each.text for each in found.values() if each.verdict == "warning"] == [True]
 
 
 def test_a_fault_that_cannot_be_seen_is_not_called_sound():
