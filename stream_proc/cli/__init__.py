@@ -32,6 +32,8 @@ def run_app(app: typer.Typer) -> None:
         app()
     except InputError as error:
         sys.exit(f"error: {error}")
+    except MemoryError:
+        sys.exit("error: out of memory; use a smaller file, or allow the process more")
     except OSError as error:
         sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from stream_proc.arrays import Floats, Integers, Samples
 from stream_proc.dsp.jit import kernel
+from stream_proc.memory import require_memory
 from stream_proc.messages import Pointing, Profiles
 from stream_proc.radar.navigation import Navigation
 
@@ -22,6 +23,7 @@ class PulseBuffer:
 
     def __init__(self, span: int, channels: int, cells: int) -> None:
         self._span, capacity = span, span + _INTAKE_PULSES
+        require_memory(8 * capacity * channels * cells, f"a CPI of {span} pulses", "keep fewer samples or channels")
         self.samples: Samples = np.empty((capacity, channels, cells), np.complex64)
         self.start = self.stop = 0
         # These three are replaced and never overwritten, so that a window can keep slices of them.

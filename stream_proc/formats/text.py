@@ -12,9 +12,14 @@ from stream_proc.formats.keys import Model, validate
 
 MAX_TEXT_BYTES = 64 << 20
 UNREADABLE = "\ufffd"
+_MOST_TOML_CHARACTERS = 4 << 20
 
 # A line up to its value, and its last spaces: where text pasted from a web page has no-break spaces.
 _SPACING = re.compile(r"(?m)^[\w. \t\xa0-]*=?[ \t\xa0]*|\xa0[ \t\xa0]{0,99}$")
+_QUOTED_OR_COMMENT = re.compile(  # each ends with the text if it is not closed, so that none is searched twice
+    r'(?s)"{3}(?:\\.?|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?|' r"'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*"
+)
+_DEEP_KEY = re.compile(r"(\.[^.,=\n]*+){16}")
 _MARKS = {  # UTF-32 comes first: its little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -52,13 +57,24 @@ def read_text(path: Path | str) -> str:
     return read_whole(open_binary(path), path)
 
 
+def parse_toml(text: str) -> dict[str, Any]:
+    """`tomllib.loads`, but for what it cannot bear: its time and memory grow with the square of a key's parts."""
+    if len(text) > _MOST_TOML_CHARACTERS:
+        raise InputError(f"TOML may have at most {_MOST_TOML_CHARACTERS >> 20} MB; check the name")
+    if _DEEP_KEY.search(_QUOTED_OR_COMMENT.sub("", text)):
+        raise InputError("a key has more than 16 dotted parts; no setting has so many, so check the text")
+    return tomllib.loads(text)
+
+
 def read_toml(path: Path | str) -> dict[str, Any]:
     text = read_text(path)
     try:
-        data = tomllib.loads(_SPACING.sub(lambda spaces: spaces[0].replace("\xa0", " "), text))
+        data = parse_toml(_SPACING.sub(lambda spaces: spaces[0].replace("\xa0", " "), text))
         garbled = UNREADABLE in repr(data)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_toml_hint(text, str(error))}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: not valid TOML: a value is nested too deeply or has too many digits") from None
     if garbled:  # in a comment it would do no harm

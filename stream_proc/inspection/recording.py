@@ -12,6 +12,7 @@ from stream_proc.inspection.diagnosis import PROBES, Diagnosis
 from stream_proc.inspection.finding import Finding
 from stream_proc.inspection.probe import Probe, probe_numbers, span_pulses
 from stream_proc.radar.geometry import ground_point
+from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.radar.terrain import Terrain
 from stream_proc.settings import Settings
 
@@ -28,6 +29,7 @@ class Inspection(NamedTuple):
 
 def inspect_recording(recording: Recording, settings: Settings) -> Inspection:
     """Test a recording's samples against its header and its navigation."""
+    RangeGrid.of(recording.radar).check_memory(recording.radar.channels)
     terrain = ground_of(recording.radar, settings)
     diagnosis, pulses, covered = Diagnosis(Context(recording.radar, settings, terrain)), 0, True
     for probe in _probes(recording):

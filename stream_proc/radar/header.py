@@ -25,6 +25,7 @@ STARE_SWEEP_S = 4.0  # a staring antenna has no sweeps, so its maps are cut at t
 # An FMCW swath stops short of the highest beat frequency, where the skirt and the I/Q image of echo near zero range
 # would wrap to: by this share of the band, and by at least this many resolution cells.
 _FMCW_GUARD, _FMCW_GUARD_CELLS = 0.1, 10
+_CW_DUTY, _MOST_DUTY = 0.9, 1.1  # pulse width times PRF; a measured PRF may be a little over the nominal one
 
 Receiver = Literal["matched", "dechirp", "deskewed", "fmcw", "compressed"]
 
@@ -145,8 +146,18 @@ class Radar(_Header):
 
     @model_validator(mode="after")
     def _check_waveform(self) -> Self:
+        duty, swept = self.pulse_width_s * self.prf_hz, self.chirp_rate_hz_per_s or self.replica
+        if not swept and (self.receiver == "fmcw" or (self.receiver != "compressed" and duty > _CW_DUTY)):
+            raise ValueError(
+                "with no chirp and no pause between pulses this is a CW radar, which measures no range and is not "
+                "supported; if it does sweep or pulse, check chirp_rate_hz_per_s and pulse_width_s"
+            )
         if self.dechirps and not self.chirp_rate_hz_per_s:
-            raise ValueError(f"the receiver {self.receiver!r} needs a chirp_rate_hz_per_s; for none, use 'matched'")
+            raise ValueError(
+                f"the receiver {self.receiver!r} needs a chirp_rate_hz_per_s; for plain pulses, use 'matched'"
+            )
+        if duty > _MOST_DUTY and self.receiver in ("matched", "dechirp"):  # the others use only the part in the window
+            raise ValueError(f"pulse_width_s is {duty:.4g} times the interval between pulses; check it and prf_hz")
         if self.replica and self.receiver != "matched":
             raise ValueError(f"the receiver {self.receiver!r} has no use for a replica; remove it, or use 'matched'")
         if not 1e3 <= self.bandwidth_hz <= 2 * self.carrier_hz:

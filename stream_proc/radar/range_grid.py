@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_proc.arrays import Floats
+from stream_proc.memory import require_memory
 from stream_proc.radar.header import LIGHT_SPEED_MPS, Radar
 
 _OVERSAMPLING = 1.2  # cells for each resolution: enough to interpolate, few enough to be cheap
 _LEAST_OVERLAP = 0.75  # of a dechirped echo with the sampling window
 _GATE_MARGIN = 16  # resolution cells of padding, so that the sidelobes of the first gate do not wrap to the last
+_HELD_PULSES = 384  # at least: 256 in the buffer of `mti`, and the rest in `compress`
 
 
 def fast_length(least: float) -> int:
@@ -60,6 +62,15 @@ class RangeGrid:
             depth_s = 4 * (radar.fmcw_range_m - radar.reference_range_m) / LIGHT_SPEED_MPS - 1.5 / (step_hz * bins)
         cells = min(2 * max(int(depth_s * step_hz * bins / 2 + 1e-6), 1), bins)
         return cls(padded, bandwidth_hz, step_hz, bins, cells)
+
+    def check_memory(self, channels: int) -> None:
+        """Raise `InputError` if pulses of this size cannot be processed here."""
+        size = max(self.padded_samples, self.bins)
+        require_memory(
+            8 * _HELD_PULSES * size * channels,
+            f"processing pulses of {size} samples, once padded, on {channels} channel(s)",
+            "check samples_per_pulse and pulse_width_s, or keep fewer samples or channels",
+        )
 
     @property
     def band(self) -> int:

@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
@@ -12,7 +11,7 @@ from pydantic import ValidationError
 
 from stream_proc.errors import InputError
 from stream_proc.formats.keys import dotted_keys, explain, nearest, plain, respell, suggest
-from stream_proc.formats.text import read_toml
+from stream_proc.formats.text import parse_toml, read_toml
 from stream_proc.settings import Settings
 from stream_proc.settings.plugins import plugins
 
@@ -116,6 +115,6 @@ def _parse(text: str, source: str) -> Any:
     if not re.fullmatch(r"\[.*\]|\{.*\}|\".*\"|'.*'", text, re.DOTALL):
         return text or None
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         raise InputError(f'{source}: not a TOML value; write a list as [1, 2] or ["a", "b"]') from None

@@ -18,6 +18,7 @@ class Compress(Stage[Pulses, Spectra]):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        RangeGrid.of(context.radar).check_memory(context.radar.channels)
         self._band, self._blocks = RangeGrid.of(context.radar).band, Blocks(context.radar)
         self._condition = Conditioner(context, self._blocks.size)
         self._check = StreamCheck(context) if context.watched else None  # a recording is checked beforehand

@@ -1,7 +1,9 @@
 """Whatever a file holds, a reader gives a sound result or a one-line InputError."""
 
+import functools
 import json
 import tarfile
+from collections import Counter
 
 import pytest
 from hypothesis import given, settings
@@ -46,12 +48,29 @@ def edited(content, edits):
     return content
 
 
+OUTCOMES = Counter()
+
+
 def attempt(reader, *arguments):
     try:
-        return reader(*arguments)
+        result = reader(*arguments)
     except InputError as error:
         assert len(str(error).splitlines()) == 1
-        return None
+        result = None
+    OUTCOMES["refused" if result is None else "read"] += 1
+    return result
+
+
+def reads_some(test):
+    """A reader that refused everything would otherwise pass."""
+
+    @functools.wraps(test)
+    def counted(**fixtures):
+        OUTCOMES.clear()
+        test(**fixtures)
+        assert OUTCOMES["read"] >= 2 and OUTCOMES["refused"], OUTCOMES
+
+    return counted
 
 
 def check_recording(path):
@@ -61,12 +80,14 @@ def check_recording(path):
         assert pulses.samples.shape[:3] == (len(recording), recording.radar.samples_per_pulse, recording.radar.channels)
 
 
+@reads_some
 @seeded()
 @given(EDITS)
 def test_navigation(folder, edits):
     check_recording(save(folder, log=edited(as_csv(scanning_log()).encode(), edits)))
 
 
+@reads_some
 @seeded()
 @given(st.data(), VALUES)
 def test_metadata_values(folder, data, value):
@@ -82,6 +103,7 @@ def test_metadata_values(folder, data, value):
     check_recording(path)
 
 
+@reads_some
 @seeded()
 @given(EDITS)
 def test_archives(folder, edits):
@@ -96,6 +118,7 @@ def test_archives(folder, edits):
     check_recording(path)
 
 
+@reads_some
 @seeded()
 @given(EDITS)
 def test_toml(folder, edits):
@@ -106,7 +129,8 @@ def test_toml(folder, edits):
     assert isinstance(attempt(load_toml, path, Scenario), Scenario | None)
 
 
+@reads_some
 @seeded()
-@given(st.sampled_from(list(dotted_keys(Settings))) | st.text("a.\n", max_size=4), VALUES)
+@given(st.sampled_from(list(dotted_keys(Settings))) | st.text("a.\n", max_size=4), st.integers(1, 20) | VALUES)
 def test_overrides(key, value):
     assert isinstance(attempt(load_settings, None, [f"{key}={value}"]), Settings | None)

@@ -22,7 +22,7 @@ from stream_proc.radar.navigation import Navigation
 from stream_proc.runtime.transport.wire import PulsesDecoder
 from stream_proc.settings import Settings
 from tests.formats.support import ORIGIN, PRF_HZ, as_csv, ramp, refusal, save
-from tests.formats.test_fuzz import EDITS, check_recording, edited, seeded
+from tests.formats.test_fuzz import EDITS, check_recording, edited, reads_some, seeded
 
 START = datetime(2019, 4, 6, 23, 59, 41, 500_000, UTC)  # half a second before GPS week 2048
 CAPTURES = [{"core:sample_start": 0, "core:frequency": 1e10, "core:datetime": START.isoformat()}]
@@ -113,7 +113,9 @@ def sbet():
     return records.tobytes()
 
 
-def ulog():
+def ulog(delay="EKF2_GPS_DELAY", stamped=False, valid=True):
+    """Each fix arrives 110 ms after it was taken, and the offset of the height over the ellipsoid drifts."""
+
     def message(kind, body):
         return struct.pack("<Hc", len(body), kind) + body
 
@@ -121,19 +123,23 @@ def ulog():
     (c1, c2, c3), (s1, s2, s3) = np.cos(np.radians(rows[:, 3:].T) / 2), np.sin(np.radians(rows[:, 3:].T) / 2)
     w, x = c1 * c2 * c3 + s1 * s2 * s3, c1 * c2 * s3 - s1 * s2 * c3
     y, z = c1 * s2 * c3 + s1 * c2 * s3, s1 * c2 * c3 - c1 * s2 * s3
+    flags, drift_m = np.broadcast_to(valid, (len(rows), 2)), 0.1 * (TIME_S - np.median(TIME_S))
+    places = np.c_[rows[:, :2] + 2e-5 * ~flags[:, :1], rows[:, 2] - 47 + 2 * ~flags[:, 1], rows[:, 2] + drift_m]
+    utc_us = boot_us + int(START.timestamp() * 1e6 - 60e6)
+    fixes = zip(boot_us + 110_000, boot_us * stamped, utc_us, *rows[:, :3].T, [3] * len(rows), strict=True)
     topics = {
-        "vehicle_global_position:uint64_t timestamp;double lat;double lon;float alt_ellipsoid;": ("ddf", rows[:, :3]),
-        "vehicle_attitude:uint64_t timestamp;float[4] q;": ("4f", np.c_[w, x, y, z]),
-        "sensor_gps:uint64_t timestamp;uint64_t time_utc_usec;": (
-            "Q",
-            boot_us[:, None] + int(START.timestamp() * 1e6 - 60e6),
-        ),
+        "vehicle_global_position:uint64_t timestamp;double lat;double lon;float alt;float alt_ellipsoid;"
+        "bool lat_lon_valid;bool alt_valid;": ("Qddff??", zip(boot_us, *places.T, *flags.T, strict=True)),
+        "vehicle_attitude:uint64_t timestamp;float[4] q;": ("Q4f", zip(boot_us, w, x, y, z, strict=True)),
+        "sensor_gps:uint64_t timestamp;uint64_t timestamp_sample;uint64_t time_utc_usec;double latitude_deg;"
+        "double longitude_deg;double altitude_ellipsoid_m;uint8_t fix_type;": ("QQQdddB", fixes),
     }
     content = b"ULog\x01\x12\x35\x01" + bytes(8) + b"".join(message(b"F", form.encode()) for form in topics)
+    key = f"float {delay}".encode()
+    content += message(b"P", bytes([len(key)]) + key + struct.pack("<f", 50 if stamped else 110))
     for number, (form, (layout, values)) in enumerate(topics.items()):
         content += message(b"A", struct.pack("<BH", 0, number) + form.partition(":")[0].encode())
-        for stamp, row in zip(boot_us, values, strict=True):
-            content += message(b"D", struct.pack(f"<HQ{layout}", number, stamp, *row))
+        content += b"".join(message(b"D", struct.pack(f"<H{layout}", number, *row)) for row in values)
     return content
 
 
@@ -164,8 +170,37 @@ def test_an_inertial_log_and_a_gimbals_each_on_its_own_clock(tmp_path, name):
     np.testing.assert_allclose(copy.table, recording.read().navigation.table, rtol=0, atol=3e-4)
 
 
+@pytest.mark.parametrize("form", [{"delay": "SENS_GPS0_DELAY"}, {"stamped": True}, {"valid": False}], ids=str)
+def test_a_ulog_of_any_version_is_dated_by_when_its_fixes_were_taken(tmp_path, form):
+    assert_as_expected(Recording(with_gimbal(tmp_path, "flight.ulg", ulog(**form))).read().navigation)
+
+
+def test_positions_that_a_ulog_marks_invalid_are_left_out(tmp_path):
+    valid, middle = np.ones((len(TIME_S), 2), bool), len(TIME_S) // 2
+    valid[middle - 3 : middle, 0] = valid[middle + 1 : middle + 4, 1] = False
+    recording = Recording(with_gimbal(tmp_path, "flight.ulg", ulog(valid=valid)))
+    assert_as_expected(recording.read().navigation)
+    assert "bridged 2 hole(s)" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (b"$GNGGA,100000.00,4800.000,N,01100.000,E,1,12,0.8,3453.0,M,47.0,M,,*4F\r\n" * 9, "an NMEA log; export utc"),
+        (b'<?xml version="1.0"?>\n<gpx version="1.1"><trkpt lat="48" lon="11"/></gpx>', "a GPX track; export utc"),
+        (b"#INSPVAA,COM1,0,31.0,FINESTEERING,2421,1.0;2421,1.0,48,11,3500,0,0,0,0,0,0,INS_SOLUTION_GOOD", "a NovAtel"),
+        (b"\xaa\x44\x12\x1c" + bytes(99), "a NovAtel log; export it as SBET"),
+        (LOGS["flight.ulg"], 'a PX4 ULog; give "format"'),
+    ],
+    ids=["NMEA", "GPX", "NovAtel", "NovAtel, binary", "ULog"],
+)
+def test_a_log_in_another_format_is_named(tmp_path, content, name):
+    assert f"is not CSV, but {name}" in refusal(Recording, save(tmp_path, log=content))
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", ["ins.csv", "sbet_1.out", "flight.ulg"])
+@reads_some
 @seeded(30)
 @given(EDITS)
 def test_a_spoilt_log_is_read_or_refused(tmp_path_factory, name, edits):

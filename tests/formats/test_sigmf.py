@@ -160,6 +160,28 @@ def test_a_collection_opens_as_channels(tmp_path):
         np.testing.assert_array_equal(recording.read().samples, ramp(channels=2))
 
 
+@pytest.mark.parametrize(
+    ("index", "second", "late"), [(48, None, 3), (-48, None, -3), (30_000, "00.03", 3), (10_000_000 + 48, None, None)]
+)
+def test_the_channels_of_a_collection_are_paired_by_their_index(tmp_path, index, second, late):
+    def captures(index, second):
+        dated = {"core:datetime": f"2026-06-01T10:00:{second}Z"} if second else {}
+        return [{"core:sample_start": 0, "core:frequency": 1e10, "core:global_index": 1000 + index} | dated]
+
+    both = ramp(channels=2)
+    path = collection(
+        tmp_path, data=np.roll(both[:, :, 1], -(late or 0), 0).tobytes(), captures=captures(index, second)
+    )
+    save(tmp_path, name="left", data=both[:, :, 0].tobytes(), captures=captures(0, "00.00"))
+    if late is None:
+        assert "no pulse in common" in refusal(Recording, path)
+        assert "whole number of pulses" in refusal(Recording, collection(tmp_path, captures=captures(1, None)))
+        return
+    recording, (start, stop) = Recording(path), (max(late, 0), 100 + min(late, 0))
+    assert recording.bursts == [(start, stop)] and f"paired with pulse {late} " in recording.warnings[0]
+    np.testing.assert_array_equal(recording.read(start, stop).samples, both[start:stop])
+
+
 def test_the_channels_of_a_collection_must_agree(tmp_path):
     assert "its prf_hz differs" in refusal(Recording, with_other_prf(tmp_path))
     assert "channel_offsets_m for its 2 channels" in refusal(Recording, collection(tmp_path, {"core:author": "x"}))

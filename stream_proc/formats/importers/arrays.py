@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,44 +17,70 @@ from stream_proc.formats.importers.files import kind_of, open_array
 from stream_proc.formats.importers.layout import Layout
 from stream_proc.formats.importers.source import Source, Track
 from stream_proc.formats.keys import validate
+from stream_proc.memory import require_memory
+from stream_proc.radar.header import MAX_SAMPLES_PER_PULSE
 from stream_proc.radar.replica import MAX_REPLICA_SAMPLES
+
+_BYTES_A_NUMBER = 32  # a pulse's number, and the arrays that are worked out from it
 
 
 def read_array(path: Path, description: Description, folder: Path, opened: ExitStack, track: Track) -> Source:
     """The pulses in a file. Other files that the description names are looked for in `folder`."""
     description.need("receiver", "and the other figures of the radar; see docs/import.md")
     array = open_array(path, description.file, opened)
-    facts = validate(array.facts, Description, path).model_dump(include=set(array.facts))
-    description = description.completed(**facts)
+    facts = {key: value for key, value in array.facts.items() if getattr(description, key) is None}
+    description = description.but(**validate(facts, Description, path).model_dump(include=set(facts)))
     if isinstance(description.replica, str):
         description = _with_replica(description, folder / description.replica, opened)
     if kind_of(path) == "wav" and not description.cut:
         raise InputError(f"{path}: a sound card records without a pause; say how to find the pulses in a [cut] table")
     layout = Layout(array, description)
     channels = _channels(description, layout.shape[-2], path)
+    warnings, axes = list(array.warnings), description.file.axes or []
+    if array.backwards and not description.file.shape and axes.count("pulse") > 1:
+        warnings.append(
+            f'{path}: its first "pulse" axis is taken as the faster, as in MATLAB; call the slower one "frame"'
+        )
+    if layout.spare:
+        warnings.append(
+            f"{path}: its last {layout.spare} numbers make no whole pulse, and are left out; "
+            "if the file is whole, check samples_per_pulse and file.header_bytes"
+        )
     if description.cut:
-        return cut_pulses(layout, description, description.cut, channels, track)
+        source = cut_pulses(layout, description, description.cut, channels, track)
+    else:
+        source = _whole_pulses(layout, description, channels, array.path)
+    return replace(source, warnings=warnings + source.warnings)
 
-    pulses, samples, stored_channels, parts = layout.shape
+
+def _whole_pulses(layout: Layout, description: Description, channels: list[int], path: Path) -> Source:
+    """The first transmitter's pulses, and of each the samples and channels that are wanted."""
+    (pulses, samples, _, parts), turns = layout.shape, description.file.transmitters
     if description.samples_per_pulse not in (None, samples):
         raise InputError(
             f"{path}: its pulses have {samples} samples, but samples_per_pulse is {description.samples_per_pulse}; "
             "check file.axes"
         )
-    description = description.but(samples_per_pulse=samples)
+    first, last = description.file.samples or (0, samples)
+    if last > samples or not 16 <= last - first <= MAX_SAMPLES_PER_PULSE:
+        raise InputError(
+            f"{path}: of its {samples} samples a pulse, 16 to {MAX_SAMPLES_PER_PULSE} can be kept; "
+            "check file.axes, or give the first and one past the last as file.samples"
+        )
+    require_memory(_BYTES_A_NUMBER * pulses, f"{path}: numbering its {pulses} pulses", "check file.axes, or split it")
+    description = description.but(
+        samples_per_pulse=last - first, prf_hz=description.prf_hz and description.prf_hz / turns
+    )
     if description.receiver == "fmcw" and description.sample_rate_hz:
-        description = description.completed(pulse_width_s=samples / description.sample_rate_hz)
-    warnings = [
-        f"{path}: its last {layout.spare} numbers make no whole pulse, and are left out; "
-        "if the file is whole, check samples_per_pulse and file.header_bytes"
-    ]
+        description = description.completed(pulse_width_s=(last - first) / description.sample_rate_hz)
 
     def read(start: int, stop: int) -> NDArray:
-        return layout.read(start, stop)[:, :, channels]
+        return layout.read(start * turns, min(stop * turns, pulses))[::turns, first:last, channels]
 
-    place = (array.path, layout.offset) if layout.offset is not None and channels == [*range(stored_channels)] else None
-    numbers, shape = _numbers(pulses, description), (samples, len(channels), parts)
-    return Source(description, numbers, shape, layout.dtype, read, place, warnings=warnings if layout.spare else [])
+    shape = (last - first, len(channels), parts)
+    untouched = turns == 1 and shape == layout.shape[1:] and channels == [*range(len(channels))]
+    place = (path, layout.offset) if layout.offset is not None and untouched else None
+    return Source(description, _numbers(-(-pulses // turns), description), shape, layout.dtype, read, place)
 
 
 def _channels(description: Description, stored: int, path: Path) -> list[int]:
@@ -77,9 +104,14 @@ def _numbers(pulses: int, description: Description) -> Integers:
     if not storage.frame_pulses or not storage.frame_period_s:
         return stored
     period = storage.frame_period_s * description.need("prf_hz", "which is the rate of the pulses within a frame")
-    if period < storage.frame_pulses - 1e-6:
+    length, odd = divmod(storage.frame_pulses, storage.transmitters)
+    if odd:
+        raise InputError(
+            "file.frame_pulses counts the pulses of all file.transmitters, so it must be a multiple of them"
+        )
+    if period < length - 1e-6:
         raise InputError("file.frame_period_s is too short for file.frame_pulses at this prf_hz; check their units")
-    frame, within = np.divmod(stored, storage.frame_pulses)
+    frame, within = np.divmod(stored, length)
     return np.floor(frame * period + 0.5).astype(np.int64) + within
 
 
@@ -90,6 +122,7 @@ def _with_replica(description: Description, path: Path, opened: ExitStack) -> De
     if array.values.size > 2 * MAX_REPLICA_SAMPLES or array.values.dtype.kind not in "ifc":
         raise InputError(f"{path}: a replica is one pulse of at most {MAX_REPLICA_SAMPLES} signed samples; trim it")
     values: Any = np.array(array.values, complex).squeeze()
+    values = values.T if array.backwards else values
     real = array.values.dtype.kind != "c"
     if (array.pairs and values.size % 2 == 0) or (real and values.shape[1:] == (2,)):
         values, real = values.reshape(-1, 2) @ [1, 1j], False

@@ -1,8 +1,9 @@
 """NGA's Compensated Phase History Data (CPHD), read through sarkit.
 
 A vector in the FX domain holds exp(SGN j 2 pi f d), where the delay d counts from the stabilisation reference point
-(SRP). That is a `deskewed` receiver whose reference range follows the SRP. CPHD lets the frequencies and the pulse
-interval change from vector to vector, and a recording does not, so both are resampled where they must be.
+(SRP). That is a `deskewed` receiver whose reference range follows the SRP, but for the swath: a recording's is
+centred on its reference range, while a vector's runs from the delay TOA1 to TOA2. CPHD also lets the frequencies and
+the pulse interval change from vector to vector, and a recording does not, so both are resampled where they must be.
 """
 
 from contextlib import ExitStack
@@ -100,7 +101,12 @@ def _source(channel: _Channel, description: Description, path: Path) -> Source:
     slots, places, pri_s = _pulse_grid(time_s, path)
     antenna_m, point_m = (_smoothly(slots, each, places) for each in ((sender_m + receiver_m) / 2, point_m))
     sight_m = point_m - antenna_m
-    navigation = Navigation.of(antenna_m, bearing_of(sight_m), length(sight_m))
+    near_s, far_s = channel["TOA1"], channel["TOA2"]
+    middle_s = (near_s + far_s) / 2
+    if far_s.max() - near_s.min() <= 1 / step_hz:  # one swath holds them all
+        middle_s[:] = (near_s.min() + far_s.max()) / 2
+    delay_s = np.interp(places, slots, middle_s)
+    navigation = Navigation.of(antenna_m, bearing_of(sight_m), length(sight_m) + delay_s * LIGHT_SPEED_MPS / 2)
 
     def read(start: int, stop: int) -> NDArray:
         """Missing vectors are zeros."""
@@ -109,8 +115,12 @@ def _source(channel: _Channel, description: Description, path: Path) -> Source:
         block = np.zeros((high - low, count), np.complex64)
         if rows.stop > rows.start:
             columns = (frequencies_hz - first_hz[rows, None]) / steps_hz[rows, None]
-            block[slots[rows] - low] = _interpolated(channel.read(rows.start, rows.stop), columns)
+            # Interpolation across frequency needs a centred swath, and across pulses a reference that moves smoothly.
+            stored_hz = first_hz[rows, None] + steps_hz[rows, None] * np.arange(channel.samples)
+            centred = _referred(channel.read(rows.start, rows.stop), stored_hz, middle_s[rows])
+            block[slots[rows] - low] = _referred(_interpolated(centred, columns), frequencies_hz, -middle_s[rows])
         pulses = _interpolated(block.T, places[None, start:stop] - low).T
+        pulses = _referred(pulses, frequencies_hz, delay_s[start:stop])
         return np.ascontiguousarray(pulses)[..., None, None].view(np.float32)
 
     carrier_hz = float(low_hz + step_hz * count / 2)
@@ -131,6 +141,14 @@ def _source(channel: _Channel, description: Description, path: Path) -> Source:
     missing = slots[-1] + 1 - len(slots)
     warnings = [f"{path}: {missing} vectors are missing between its others, and become zeros"] if missing else []
     return Source(description, np.arange(len(places)), (count, 1, 2), np.dtype("<f4"), read, None, navigation, warnings)
+
+
+def _referred(vectors: Samples, frequencies_hz: Floats, delay_s: Floats) -> Samples:
+    """`[vector, sample]`, with each vector's delays counted from `delay_s` later."""
+    if not delay_s.any():
+        return vectors
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (vectors * np.exp(2j * np.pi * frequencies_hz * delay_s[:, None])).astype(np.complex64)
 
 
 def _pulse_grid(time_s: Floats, path: Path) -> tuple[Integers, Floats, float]:

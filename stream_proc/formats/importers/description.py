@@ -12,7 +12,7 @@ from stream_proc.formats.sigmf.extension import Extension
 from stream_proc.formats.text import read_toml
 from stream_proc.radar.header import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE, Receiver
 
-Axis = Literal["pulse", "sample", "channel", "iq"]
+Axis = Literal["frame", "pulse", "sample", "channel", "iq"]
 _Count = Annotated[int, Field(ge=0, le=1 << 60)]
 
 
@@ -31,6 +31,8 @@ class Storage(_Table):
     axes: list[Axis] | None = Field(None, min_length=1, max_length=8)
     shape: list[Annotated[int, Field(ge=-1, le=1 << 40)]] | None = Field(None, min_length=1, max_length=8)
     channels: list[_Count] | None = Field(None, min_length=1, max_length=MAX_CHANNELS)
+    samples: tuple[_Count, _Count] | None = None
+    transmitters: int = Field(1, ge=1, le=64)
     twos_complement_bits: int | None = Field(None, ge=4, le=32)
     frame_pulses: int | None = Field(None, ge=2, le=1 << 30)
     frame_period_s: float | None = Field(None, gt=0, le=86_400)
@@ -95,4 +97,6 @@ def load_description(path: Path | None) -> Description:
         raise InputError(f"{path}: give carrier_hz or start_frequency_hz, not both")
     if (description.file.frame_pulses is None) != (description.file.frame_period_s is None):
         raise InputError(f"{path}: file.frame_pulses and file.frame_period_s go together; give both")
+    if description.cut and (description.file.samples or description.file.transmitters > 1):
+        raise InputError(f"{path}: file.samples and file.transmitters are for whole pulses; use cut.delay_s and prf_hz")
     return description

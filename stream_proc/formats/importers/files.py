@@ -1,9 +1,10 @@
 """Opening a data file as one array: raw binary, NumPy, MATLAB, HDF5, WAV, or a SigMF capture of no radar."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -13,11 +14,13 @@ import numpy as np
 
 from stream_proc.errors import InputError
 from stream_proc.formats.importers.description import Storage
+from stream_proc.formats.importers.wav import read_wav
 from stream_proc.formats.keys import validate
 from stream_proc.formats.sigmf.data import component_type
-from stream_proc.formats.sigmf.files import DATA, META, Part, prefix_of
-from stream_proc.formats.sigmf.meta import Capture, Core, read_json
+from stream_proc.formats.sigmf.files import ARCHIVE, COLLECTION, DATA, META, Files, Part, prefix_of
+from stream_proc.formats.sigmf.meta import Capture, Core, check_extensions, read_json
 from stream_proc.formats.text import open_binary
+from stream_proc.memory import require_memory
 
 _RAW_KEYS = ("datatype", "header_bytes", "trailing_bytes", "pulse_header_bytes")
 _PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))  # how compound types name their two parts
@@ -33,6 +36,10 @@ _SIGNATURES = {
     b"CPHD/": "cphd",
 }
 _ENDINGS = {".h5": "hdf5", ".hdf5": "hdf5", **{f".{kind}": kind for kind in ("npy", "npz", "mat", "wav", "cphd")}}
+_PACKED = (".gz", ".tgz", ".xz", ".bz2", ".zst", ".zip", ".7z", ".tar")
+_TAR_MARK = slice(257, 262)
+_MATLAB_BYTES = {"single": 4, "int32": 4, "uint32": 4, "int16": 2, "uint16": 2, "int8": 1, "uint8": 1}
+_SMALLER = "save it in parts, or as .npy, HDF5 or MATLAB 7.3, which are read a part at a time"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +51,10 @@ class FileArray:
         path: The file that holds them.
         offset: The byte at which a mapped array starts; None for any other.
         pairs: Whether the file says that its real numbers are I and Q in turn.
-        backwards: Whether the user knows the axes in the opposite order, as in MATLAB's HDF5 files.
+        backwards: Whether the user knows the axes in the opposite order, as in MATLAB's files.
         channels: How many are interleaved, if the file says.
         facts: Keys of the description that the file gives.
+        warnings: What was odd, but could be read.
     """
 
     values: Any
@@ -56,16 +64,19 @@ class FileArray:
     backwards: bool = False
     channels: int | None = None
     facts: Mapping[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
 def kind_of(path: Path) -> str:
     """A file's format: by its first bytes, then by its name, and otherwise "raw"."""
     with open_binary(path) as file:
-        start = file.read(16)
+        start = file.read(_TAR_MARK.stop)
     if not start:
         raise InputError(f"{path}: is empty; check the name, or copy it again")
-    if path.suffix == META or (path.suffix == DATA and Path(prefix_of(path) + META).is_file()):
+    if path.suffix in (META, ARCHIVE, COLLECTION) or (path.suffix == DATA and Path(prefix_of(path) + META).is_file()):
         return "sigmf"
+    if path.suffix.lower() in _PACKED or start[_TAR_MARK] == b"ustar":
+        raise InputError(f"{path}: is an archive, or compressed; unpack it, and import the file of samples")
     signed = (kind for signature, kind in _SIGNATURES.items() if start.startswith(signature))
     return next(signed, _ENDINGS.get(path.suffix.lower(), "raw"))
 
@@ -98,6 +109,8 @@ def damaged(path: Path, kind: str) -> Iterator[None]:
             yield
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(f"{path}: does not fit into memory; {_SMALLER}") from None
     except Exception as error:
         cause = " ".join(str(error).split())[:120]
         raise InputError(f"{path}: not a whole file of the format {kind} ({cause!a}); copy it again") from None
@@ -106,12 +119,14 @@ def damaged(path: Path, kind: str) -> Iterator[None]:
 def _raw(path: Path, storage: Storage, _: ExitStack) -> FileArray:
     if storage.datatype is None:
         raise InputError(f'{path}: a raw file needs a description with file.datatype, such as "ci16_le" or "cf32_le"')
-    kind = component_type(storage.datatype, "file.datatype")
-    size = path.stat().st_size - storage.header_bytes - storage.trailing_bytes
-    if size < kind.itemsize:
-        raise InputError(f"{path}: file.header_bytes and file.trailing_bytes leave no samples; check them")
-    values = np.memmap(path, kind, "r", storage.header_bytes, size // kind.itemsize)
-    return FileArray(values, path, storage.header_bytes, pairs=storage.datatype.startswith("c"))
+    return _mapped(Part.of(path), storage.datatype, storage.header_bytes, storage.trailing_bytes)
+
+
+def _mapped(part: Part, datatype: str, header_bytes: int, trailing_bytes: int) -> FileArray:
+    kind, offset = component_type(datatype, "file.datatype"), part.offset + header_bytes
+    if (count := (part.size - header_bytes - trailing_bytes) // kind.itemsize) < 1:
+        raise InputError(f"{part.name}: header_bytes and trailing_bytes leave no samples; check them")
+    return FileArray(np.memmap(part.path, kind, "r", offset, count), part.path, offset, datatype.startswith("c"))
 
 
 def _npy(path: Path, *_: object) -> FileArray:
@@ -121,65 +136,71 @@ def _npy(path: Path, *_: object) -> FileArray:
 
 def _npz(path: Path, storage: Storage, opened: ExitStack) -> FileArray:
     archive = opened.enter_context(np.load(path, allow_pickle=False))
+    require_memory(sum(each.file_size for each in archive.zip.infolist()), f"{path}: unpacked, it", _SMALLER)
     return FileArray(_chosen(archive, storage, path), path)
 
 
 def _mat(path: Path, storage: Storage, _: ExitStack) -> FileArray:
-    from scipy.io import loadmat
+    """Transposed, as MATLAB 7.3 stores it, so that both versions are read alike."""
+    from scipy.io import loadmat, whosmat
 
     def members(struct: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
         for name, value in struct.items():
-            yield from members(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
+            if isinstance(value, np.ndarray) and value.size == 1 and hasattr(value.item(), "_fieldnames"):
+                yield from members(vars(value.item()), f"{prefix}{name}.")
+            elif isinstance(value, np.ndarray):
+                yield prefix + name, value
 
-    wanted = [storage.variable.replace("/", ".").split(".")[0]] if storage.variable else None
-    variables = dict(members(loadmat(path, simplify_cells=True, variable_names=wanted)))
-    if wanted and not any(map(_numeric, variables.values())):  # misspelt, so list what there is
-        variables = dict(members(loadmat(path, simplify_cells=True)))
-    return FileArray(_chosen(variables, storage, path), path)
+    sizes = {name: math.prod(shape) * _MATLAB_BYTES.get(kind, 8) for name, shape, kind in whosmat(path)}
+    named = (storage.variable or "").replace("/", ".").lstrip(".").split(".")[0]
+    wanted = [named] if named in sizes else list(sizes)  # if it is misspelt, list what there is
+    require_memory(sum(sizes[name] for name in wanted), f"{path}: unpacked, it", _SMALLER)
+    variables = dict(members(loadmat(path, struct_as_record=False, variable_names=wanted)))
+    return FileArray(_chosen(variables, storage, path).T, path, backwards=True)
 
 
 def _hdf5(path: Path, storage: Storage, opened: ExitStack) -> FileArray:
-    file = opened.enter_context(extra("h5py", "hdf5", path).File(path, "r"))
+    h5py = extra("h5py", "hdf5", path)
     members: dict[str, Any] = {}
-    file.visititems(members.__setitem__)
+    opened.enter_context(h5py.File(path, "r")).visititems(members.__setitem__)
     dataset = _chosen(members, storage, path)
     backwards, offset = "MATLAB_class" in dataset.attrs, dataset.id.get_offset()
-    if (
-        offset is None
-        or dataset.id.get_type().get_size() != dataset.dtype.itemsize
-        or not dataset.id.get_storage_size()
-    ):
+    if not dataset.id.get_storage_size() and not dataset.is_virtual:
+        raise InputError(f"{path}: its array of shape {list(dataset.shape)} was never written; record it again")
+    # A type may use only some of its bits, or lay a float out in its own way. Then the library must convert it.
+    if offset is None or dataset.id.get_type() != h5py.h5t.py_create(dataset.dtype):
         return FileArray(dataset, path, backwards=backwards)
     return FileArray(np.memmap(path, dataset.dtype, "r", offset, dataset.shape), path, offset, backwards=backwards)
 
 
 def _wav(path: Path, *_: object) -> FileArray:
-    from scipy.io import wavfile
-
-    try:
-        rate_hz, values = wavfile.read(path, mmap=True)
-    except ValueError:  # 24-bit samples cannot be mapped, nor can a file that is shorter than its header says
-        rate_hz, values = wavfile.read(path)
+    values, rate_hz, doubts = read_wav(path)
     facts = {"sample_rate_hz": float(rate_hz)} if rate_hz >= 1e3 else {}
-    return FileArray(values.reshape(len(values), -1), path, getattr(values, "offset", None), facts=facts)
+    return FileArray(values, path, getattr(values, "offset", None), facts=facts, warnings=doubts)
 
 
-def _sigmf(path: Path, _: Storage, opened: ExitStack) -> FileArray:
+class _SdrCore(Core):
+    sample_rate: float | None = None  # type: ignore[assignment]
+
+
+def _sigmf(path: Path, *_: object) -> FileArray:
     """An SDR's capture, whose metadata has only SigMF's core keys."""
-    meta = Path(prefix_of(path) + META)
-    document = read_json(Part.of(meta))
+    files = Files(path)
+    name, document = files.meta.name, read_json(files.meta)
+    if files.is_collection:
+        raise InputError(f"{name}: is a collection; import each of its recordings, and list those in a new one")
 
     def read(keys: dict[str, Any], model: Any) -> Any:
-        return validate({key[5:]: value for key, value in keys.items() if key.startswith("core:")}, model, meta)
+        return validate({key[5:]: value for key, value in keys.items() if key.startswith("core:")}, model, name)
 
-    core, (first, *later) = read(document["global"], Core), [read(each, Capture) for each in document["captures"]]
-    if first.sample_start != core.offset or later:
-        raise InputError(f"{meta}: only one capture from the first sample on can be imported; split the file")
-    data = meta.with_name(Path(core.dataset).name if core.dataset else meta.stem + DATA)
-    storage = Storage(datatype=core.datatype, header_bytes=first.header_bytes, trailing_bytes=core.trailing_bytes)
-    array, began = _raw(data, storage, opened), document["captures"][0].get("core:datetime")
-    facts = {"sample_rate_hz": core.sample_rate, "carrier_hz": first.frequency, "start_time": began}
-    return FileArray(array.values, data, array.offset, array.pairs, channels=core.num_channels, facts=facts)
+    core, (keys, *later) = read(document["global"], _SdrCore), document.get("captures") or [{}]
+    check_extensions(core.extensions, name)
+    if (first := read(keys, Capture)).sample_start not in (0, core.offset) or later:
+        raise InputError(f"{name}: only one capture from the first sample on can be imported; split the file")
+    data = files.beside(Path(core.dataset).name if core.dataset else files.stem + DATA, "data")
+    facts = {"sample_rate_hz": core.sample_rate, "carrier_hz": first.frequency, "start_time": keys.get("core:datetime")}
+    array = _mapped(data, core.datatype, first.header_bytes, core.trailing_bytes)
+    return replace(array, channels=core.num_channels, facts=facts)
 
 
 def _chosen(members: Mapping[str, Any], storage: Storage, path: Path) -> Any:

@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 from stream_proc.errors import InputError
 from stream_proc.formats.importers.description import Description
 from stream_proc.formats.importers.files import FileArray, damaged, pair_names
+from stream_proc.memory import require_memory
 
 _ORDER = ("pulse", "sample", "channel", "iq")
+_SMALLER = "check file.axes, or save fewer samples in one array"
 
 
 class Layout:
     """A file's array as `[pulse, sample, channel, part]`, or as `[sample, channel, part]` if it is to be cut.
 
-    The parts are I and Q, or one real value. Axes of the same name are joined, the first being the slowest.
+    The parts are I and Q, or one real value. Axes of the same name are joined, the first as stored being the slowest.
+    Frames are joined with pulses, and are slower still.
 
     Attributes:
         shape: Of the whole, in that order.
@@ -35,6 +38,10 @@ class Layout:
             self._shape_flat(array, description)
         else:
             self._name_axes(array, description)
+        # The array's axes, and the parts of a complex number as one more, in the order in which they are read.
+        ranks = [("frame", *_ORDER).index(name) for name in [*self._axes, "iq"]]
+        self._by_rank = sorted(range(len(self._axes) + self._paired), key=ranks.__getitem__)
+        self._axes = ["pulse" if name == "frame" else name for name in self._axes]
         if self._order[0] not in self._axes or not set(self._axes) <= set(self._order):
             fix = (
                 "a file to [cut] has no pulse axis" if description.cut else 'name a "pulse" axis, or add a [cut] table'
@@ -49,25 +56,25 @@ class Layout:
         self.shape = tuple(sizes.values())
         self.dtype: np.dtype = self.read(0, 1).dtype
 
-        by_rank = sorted(range(len(self._axes)), key=lambda axis: _ORDER.index(self._axes[axis]))
+        by_rank = self._by_rank[: len(self._axes)]
         plain = not kind.names or (kind.names == pair_names(kind) and kind.itemsize == 2 * self.dtype.itemsize)
         mapped = array.offset is not None and plain and not self._bits and self._values.size > 1
         self.offset = array.offset if mapped and self._values.transpose(by_rank).flags.c_contiguous else None
 
     def read(self, start: int, stop: int) -> NDArray:
         """Pulses, or samples of a continuous capture, `[start, stop)`."""
-        leading = self._axes.index(self._order[0])
+        leading = self._by_rank[0]
         inner = self.shape[0] // self._values.shape[leading]
+        row_bytes = math.prod(self._values.shape) // self._values.shape[leading] * self._values.dtype.itemsize
+        require_memory(2 * row_bytes, f"{self._path}: one {self._order[0]} or frame of it", _SMALLER)
         with damaged(self._path, "that it claims"):
             block = np.asarray(self._values[(slice(None),) * leading + (slice(start // inner, -(-stop // inner)),)])
-        axes = [*self._axes, "iq"] if self._paired else self._axes
         if self._paired:
             names = pair_names(block.dtype)
             block = np.stack([block[name] for name in names] if names else [block.real, block.imag], -1).astype(
                 block.dtype[names[0]] if names else block.real.dtype, copy=False
             )
-        block = block.transpose(sorted(range(len(axes)), key=lambda axis: _ORDER.index(axes[axis])))
-        block = block.reshape(-1, *self.shape[1:])[start % inner :][: stop - start]
+        block = block.transpose(self._by_rank).reshape(-1, *self.shape[1:])[start % inner :][: stop - start]
         return self._signed(block, self._bits) if self._bits else block
 
     def _signed(self, block: NDArray, bits: int) -> NDArray:
@@ -119,6 +126,8 @@ class Layout:
         sizes = {self._order[0]: -1, "channel": array.channels or _channels(description), "iq": 2}
         if not description.cut and not storage.shape:
             sizes["sample"] = description.need("samples_per_pulse", "or a [cut] table if the capture is continuous")
+        if "frame" in self._axes and not storage.shape:
+            raise InputError(f'{self._path}: "frame" in file.axes needs a file.shape; give one, or leave the name out')
         shape = list(storage.shape or [sizes.get(name, -1) for name in self._axes])
         if array.pairs and "iq" not in self._axes:
             self._axes.append("iq")
@@ -126,6 +135,9 @@ class Layout:
         if len(shape) != len(self._axes) or shape.count(-1) > 1 or 0 in shape:
             raise InputError(f"{self._path}: file.shape must give a length for each of file.axes, with at most one -1")
 
+        if not isinstance(array.values, np.ndarray):
+            size = math.prod(array.values.shape) * array.values.dtype.itemsize
+            require_memory(size, f"{self._path}: given a new shape, its array", "save it with one pulse a row")
         with damaged(self._path, "that it claims"):
             values: Any = np.asarray(array.values).reshape(-1)
         gap, odd = divmod(storage.pulse_header_bytes, values.itemsize)

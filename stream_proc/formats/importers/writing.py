@@ -69,6 +69,8 @@ def write_recording(source: Source, prefix: Path, path: Path, folder: Path, copy
         else:
             if _same(Path(f"{prefix}{DATA}"), path):
                 raise InputError(f"{path}: its converted samples would replace it; choose another name with --out")
+            if size > shutil.disk_usage(prefix.parent).free:
+                raise InputError(f"{prefix}: the disk has no room for its {size / 2**30:.1f} GiB; choose another --out")
             with files.draft(prefix.name + DATA).open("wb") as file:
                 file.truncate(size)
                 _try_out(document | {"global": document["global"] | {"core:dataset": prefix.name + DATA}}, files)

@@ -1,5 +1,6 @@
 """The rows of a recording's logs that hold one quantity, in order and fit to use."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,17 @@ _READERS = {"csv": read_csv, "sbet": read_sbet, "ulog": read_ulog}
 _LIMITS = {"latitude_deg": (-90, 90), "longitude_deg": (-180, 360), "reference_range_m": (0.01, 1e7)}
 _LARGEST, _LATEST_S = 1e7, 1e19
 _SAME_TIME_S = 2e-6
+_TO_CSV = "export utc, latitude_deg, longitude_deg and height_m, over the ellipsoid, as CSV"
+_OTHER_FORMATS = {  # by a pattern near the start of the file
+    rb"\AULog\x01": 'a PX4 ULog; give "format": "ulog" in stream_proc:navigation',
+    rb"[#%<](INSPVA|INSPOS|BESTPOS|BESTGNSSPOS|RAWIMU)|\xaa\x44[\x12\x13]": "a NovAtel log; export it as SBET, or "
+    "export gps_seconds, latitude_deg, longitude_deg, height_m, heading_deg, pitch_deg and roll_deg as CSV",
+    rb"\$G[A-Z](GGA|RMC|GLL|GNS|GSV|GSA|VTG|ZDA),": f"an NMEA log; {_TO_CSV} (add the geoid's height to GGA's)",
+    rb"<gpx\b": f"a GPX track; {_TO_CSV} (its elevations are usually over the geoid)",
+    rb"<kml\b": f"a KML track; {_TO_CSV}",
+    rb"\A\xb5\x62": f"a u-blox UBX log; {_TO_CSV}",
+    rb"\A\xa3\x95\x80": f"an ArduPilot log; {_TO_CSV}",
+}
 
 
 def read_log(part: Part, entry: LogFile, start_ns: int | None, warnings: list[str]) -> list[Readings]:
@@ -25,8 +37,16 @@ def read_log(part: Part, entry: LogFile, start_ns: int | None, warnings: list[st
     name = entry.file.lower()
     is_sbet = name.endswith(".sbet") or (name.endswith(".out") and "sbet" in name)
     kind = entry.format or ("ulog" if name.endswith((".ulg", ".ulog")) else "sbet" if is_sbet else "csv")
-    with np.errstate(over="ignore", invalid="ignore"):  # such values are refused below
-        tables = _READERS[kind](part, entry, start_ns, warnings)
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):  # such values are refused below
+            tables = _READERS[kind](part, entry, start_ns, warnings)
+    except InputError:
+        with part.open() as file:
+            start = file.read(4096) if kind == "csv" else b""
+        for pattern, advice in _OTHER_FORMATS.items():
+            if re.search(pattern, start):
+                raise InputError(f"{part.name}: is not CSV, but {advice}") from None
+        raise
     return [replace(each, time_s=each.time_s + entry.time_offset_s) for each in tables]
 
 

@@ -17,6 +17,8 @@ from stream_proc.radar.attitude import BODY, GEODETIC
 
 _ESTIMATE, _ATTITUDE, _RECEIVERS = "vehicle_global_position", "vehicle_attitude", ("vehicle_gps_position", "sensor_gps")
 _FIX_3D = 3
+_DELAYS = ("EKF2_GPS_DELAY", "SENS_GPS0_DELAY", "SENS_GNSS0_DELAY")  # one parameter in ms, as versions name it
+_LEAST_LATENCY_S = 0.01  # a fix that claims less was only stamped as it arrived
 
 Topic = dict[str, Any]
 
@@ -32,6 +34,9 @@ def read_ulog(part: Part, entry: LogFile, start_ns: int | None, warnings: list[s
             log = ULog(file, [_ESTIMATE, _ATTITUDE, *_RECEIVERS])
             topics = {each.name: each.data for each in log.data_list if each.multi_id == 0}
             receiver = next((topics[name] for name in _RECEIVERS if name in topics), None)
+            if receiver:
+                delay_ms = next((log.initial_parameters[name] for name in _DELAYS if name in log.initial_parameters), 0)
+                receiver = _backdated(receiver, delay_ms / 1e3)
             boot_s = 0.0 if start_ns is None and entry.time_offset_s else _boot_s(receiver, start_ns, entry, part)
             parts = [(GEODETIC, *_position(topics.get(_ESTIMATE), receiver))] if receiver or _ESTIMATE in topics else []
             parts += [(BODY, *_attitude(topics[_ATTITUDE]))] if _ATTITUDE in topics else []
@@ -47,6 +52,13 @@ def read_ulog(part: Part, entry: LogFile, start_ns: int | None, warnings: list[s
     ]
 
 
+def _backdated(receiver: Topic, delay_s: float) -> Topic:
+    """With the time at which each fix was measured, as the estimator takes it: `delay_s` before it arrived."""
+    arrived_s, stamped_s = receiver["timestamp"] / 1e6, _time_s(receiver)
+    measured_s = np.where(stamped_s < arrived_s - _LEAST_LATENCY_S, stamped_s, arrived_s - delay_s)
+    return receiver | {"timestamp_sample": measured_s * 1e6}
+
+
 def _boot_s(receiver: Topic | None, start_ns: int | None, entry: LogFile, part: Part) -> float:
     """When the autopilot's clock started, in seconds from the first pulse."""
     start_ns = needed(start_ns, entry)
@@ -55,14 +67,20 @@ def _boot_s(receiver: Topic | None, start_ns: int | None, entry: LogFile, part: 
             f'{part.name}: holds no UTC; remove core:datetime, and give as "time_offset_s" in stream_proc:navigation '
             "minus the seconds from the autopilot's boot to the first pulse"
         )
-    since_boot_us = receiver["timestamp"].astype(float) + receiver.get("timestamp_time_relative", 0)
+    since_boot_us = receiver["timestamp_sample"] + receiver.get("timestamp_time_relative", 0)
     boot_us = np.median((receiver["time_utc_usec"] - since_boot_us)[dated])
     return (from_utc(datetime.fromtimestamp(boot_us / 1e6, UTC)) - start_ns) / SECOND_NS
 
 
 def _position(estimate: Topic | None, receiver: Topic | None) -> tuple[Floats, Floats]:
     if estimate:
-        return _time_s(estimate), np.column_stack([estimate["lat"], estimate["lon"], estimate["alt_ellipsoid"]])
+        alt_m = estimate.get("alt", estimate["alt_ellipsoid"]).astype(float)
+        valid = np.isfinite(alt_m) & (estimate.get("lat_lon_valid", 1) * estimate.get("alt_valid", 1) > 0)
+        if valid.any() or not receiver:
+            # `alt` is the estimate. `alt_ellipsoid` adds an offset that chases the receiver's noise, like a climb.
+            offset_m = np.median((estimate["alt_ellipsoid"] - alt_m)[valid]) if valid.any() else 0
+            values = np.column_stack([estimate["lat"], estimate["lon"], alt_m + offset_m])
+            return _time_s(estimate), np.where(valid[:, None], values, np.nan)
     assert receiver
     if "latitude_deg" in receiver:
         values = np.column_stack([receiver[key] for key in ("latitude_deg", "longitude_deg", "altitude_ellipsoid_m")])

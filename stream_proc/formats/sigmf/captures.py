@@ -85,7 +85,7 @@ def _lost_by_index(metadata: Metadata, captures: list[Capture], stored: Integers
     """The same in samples, by `core:global_index`, which counts the pulses' samples or every tick of the converter."""
     size = metadata.extension.samples_per_pulse
     ticks_a_pulse = metadata.core.sample_rate / metadata.extension.prf_hz
-    base = captures[0].sample_start if captures[0].global_index is None else captures[0].global_index
+    base = metadata.first_index
     marks = {0: 0} | {n: each.global_index - base for n, each in enumerate(captures) if each.global_index is not None}
     numbers, index = np.array(list(marks)), np.array(list(marks.values()), float)
     stored = stored[numbers]

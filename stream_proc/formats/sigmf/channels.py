@@ -1,5 +1,6 @@
 """The channels of a recording: one SigMF pair, or the pairs of a collection side by side."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from stream_proc.errors import InputError
 from stream_proc.formats.keys import validate
+from stream_proc.formats.sigmf.captures import Burst
 from stream_proc.formats.sigmf.data import Dataset
 from stream_proc.formats.sigmf.extension import EXTENSION
 from stream_proc.formats.sigmf.files import DATA, META, Files, prefix_of
@@ -44,6 +46,8 @@ class Channels:
         ]
         self.metadata, self.radar_fields = metadata[0], metadata[0].radar_fields()
         self.warnings = [warning for each in metadata for warning in each.warnings]
+        if files.is_collection:
+            self._align(metadata)
         self.bursts = [(burst.start, burst.stop) for burst in self.datasets[0].bursts]
         if files.is_collection:
             self._combine(metadata, offsets_m, files.meta.name)
@@ -53,11 +57,21 @@ class Channels:
         parts = [dataset.read(start, stop) for dataset in self.datasets]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
+    def _align(self, metadata: list[Metadata]) -> None:
+        """Number the pulses of every recording as those of the first are numbered."""
+        for each, dataset in zip(metadata, self.datasets, strict=True):
+            if late := _pulses_after(self.metadata, each):
+                dataset.bursts = [Burst(start + late, stop + late, first) for start, stop, first in dataset.bursts]
+                self.warnings.append(
+                    f"{each.name}: its first pulse is paired with pulse {late} of {self.metadata.name}; "
+                    "if they were sent together, give both the same core:global_index and core:datetime"
+                )
+
     def _combine(self, metadata: list[Metadata], offsets_m: Any, source: str) -> None:
         first = _compared(self.metadata)
         for each in metadata[1:]:
             fields = _compared(each)
-            for key in sorted(fields.keys() & first.keys() - {_OFFSETS}):
+            for key in sorted(fields.keys() & first.keys() - {_OFFSETS, "start_time"}):
                 if fields[key] != first[key]:
                     raise InputError(
                         f"{each.name}: its {key} differs from that of {self.metadata.name}; "
@@ -78,6 +92,22 @@ class Channels:
             raise InputError(f"{source}: its recordings have no pulse in common; check their captures")
         if any([burst[:2] for burst in each.bursts] != self.bursts for each in self.datasets):
             self.warnings.append(f"{source}: some pulses are not in all its recordings, and are left out")
+
+
+def _pulses_after(first: Metadata, other: Metadata) -> int:
+    """How much later a recording starts. Its index may count the pulses' samples, or every tick of the converter."""
+    size, prf_hz = first.extension.samples_per_pulse, first.extension.prf_hz
+    ticks_a_pulse, steps = first.core.sample_rate / prf_hz, other.first_index - first.first_index
+    by_time = (
+        0.0 if other.start_ns is None or first.start_ns is None else (other.start_ns - first.start_ns) / 1e9 * prf_hz
+    )
+    counts = [round(steps / each) for each in (size, ticks_a_pulse) if abs(math.remainder(steps, each)) < 1]
+    if not counts or (by_time and not steps):
+        raise InputError(
+            f"{other.name}: does not start with {first.name}, and their first captures' core:global_index are not "
+            "a whole number of pulses apart; correct those, or core:datetime"
+        )
+    return min(counts, key=lambda count: abs(count - by_time)) if by_time else counts[0]
 
 
 def _compared(metadata: Metadata) -> dict[str, Any]:

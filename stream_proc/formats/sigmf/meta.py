@@ -65,7 +65,7 @@ class Metadata:
         self.warnings: list[str] = []
         document = read_json(part)
         keys, captures = document.get("global"), document.get("captures")
-        if not isinstance(keys, dict) or not isinstance(captures, list) or not captures:
+        if not isinstance(keys, dict) or not isinstance(captures, list):
             raise InputError(f"{self.name}: not SigMF metadata; it needs a 'global' object and a list of 'captures'")
         keys = {**(shared or {}), **keys}
         if not any(key.startswith(f"{EXTENSION}:") for key in keys):
@@ -73,13 +73,19 @@ class Metadata:
         self.core: Core = self._read(keys, "core", Core, "global")
         check_extensions(self.core.extensions, self.name)
         self.extension: Extension = self._read(keys, EXTENSION, Extension, "global")
-        self.captures = self._read_captures(captures)
+        self.captures = self._read_captures(captures or [{}])  # none implies one, from the first sample
         self._check()
 
     @property
     def start_ns(self) -> int | None:
         """The instant of the first sample, if it is given."""
         return self.captures[0].datetime[0] if self.captures[0].datetime else None
+
+    @property
+    def first_index(self) -> int:
+        """Of the first sample, in the stream that was recorded."""
+        first = self.captures[0]
+        return first.sample_start if first.global_index is None else first.global_index
 
     def radar_fields(self) -> dict[str, Any]:
         """The fields of `Radar` that the file gives, which leaves out the flight and the scan."""

@@ -39,8 +39,11 @@ def imported(path, out=None, copy=False, **keys):
     return import_file(path, description, out or path.with_name("rec"), copy)
 
 
-def write_cphd(path, radar, pulses, spot=False, sign=-1, kept=slice(None), sent_s=None):
-    """The pulses of a `deskewed` radar. The reference point follows the beam, or stays at the origin for a `spot`."""
+def write_cphd(path, radar, pulses, spot=False, sign=-1, kept=slice(None), sent_s=None, swath=(-0.4, 0.4)):
+    """The pulses of a `deskewed` radar. The reference point follows the beam, or stays at the origin for a `spot`.
+
+    `swath` is TOA1 and TOA2 as shares of 1 / SCSS, each one number or one a vector.
+    """
     origin, log = radar.origin, pulses.navigation
     place = origin.latitude_deg, origin.longitude_deg, origin.height_m
 
@@ -49,7 +52,7 @@ def write_cphd(path, radar, pulses, spot=False, sign=-1, kept=slice(None), sent_
 
     step_hz, count = radar.chirp_rate_hz_per_s / radar.sample_rate_hz, radar.samples_per_pulse
     low_hz = radar.carrier_hz - step_hz * count / 2
-    high_hz, half_swath_s = low_hz + step_hz * (count - 1), 0.4 / step_hz
+    high_hz, (near_s, far_s) = low_hz + step_hz * (count - 1), np.divide(swath, step_hz)
     antenna = ecf(log.position_m)
     point = ecf(0 * log.position_m if spot else ground_point(log.position_m, log.bearing_deg, log.reference_range_m))
     velocity, range_m = np.gradient(antenna, radar.clock.pri_s, axis=0), np.linalg.norm(antenna - point, axis=1)
@@ -64,7 +67,7 @@ def write_cphd(path, radar, pulses, spot=False, sign=-1, kept=slice(None), sent_
         "RcvVel": velocity,
         "SRPPos": point,
         "aFDOP": -2 * np.vecdot(velocity, antenna - point) / range_m / LIGHT_SPEED_MPS,
-    } | {"aFRR1": 0, "aFRR2": 0, "FX1": low_hz, "FX2": high_hz, "TOA1": -half_swath_s, "TOA2": half_swath_s}
+    } | {"aFRR1": 0, "aFRR2": 0, "FX1": low_hz, "FX2": high_hz, "TOA1": near_s, "TOA2": far_s}
     vectors |= {"TDTropoSRP": 0, "SC0": low_hz, "SCSS": step_hz}
     kind = np.dtype([(name, "f8", np.shape(values)[1:]) for name, values in vectors.items()])
     table = np.zeros(len(log), kind)
@@ -85,7 +88,7 @@ def write_cphd(path, radar, pulses, spot=False, sign=-1, kept=slice(None), sent_
         "SGN": sign,
         "Timeline": {"CollectionStart": datetime(2026, 6, 1, tzinfo=UTC), "TxTime1": 0, "TxTime2": sent_s[-1]},
         "FxBand": {"FxMin": low_hz, "FxMax": high_hz},
-        "TOASwath": {"TOAMin": -half_swath_s, "TOAMax": half_swath_s},
+        "TOASwath": {"TOAMin": near_s.min(), "TOAMax": far_s.max()},
     }
     east, north = ecf(np.eye(3)[:2]) - ecf(np.zeros(3))
     root["SceneCoordinates"] = {
@@ -107,7 +110,7 @@ def write_cphd(path, radar, pulses, spot=False, sign=-1, kept=slice(None), sent_
     }
     parameters = {"Identifier": "HH", "RefVectorIndex": len(table) // 2, **fixed}
     parameters |= {"Polarization": {"TxPol": "H", "RcvPol": "H"}, "DwellTimes": {"CODId": "1", "DwellId": "1"}}
-    parameters |= {"FxC": (low_hz + high_hz) / 2, "FxBW": high_hz - low_hz, "TOASaved": 2 * half_swath_s}
+    parameters |= {"FxC": (low_hz + high_hz) / 2, "FxBW": high_hz - low_hz, "TOASaved": far_s.max() - near_s.min()}
     root["Channel"] = {
         "RefChId": "HH",
         **{f"{key}CPHD": each for key, each in fixed.items()},

@@ -17,6 +17,7 @@ from stream_proc import Pulses, Recording, Settings, process
 from stream_proc.formats.importers import import_file
 from stream_proc.radar.frames import from_geodetic
 from stream_proc.radar.geometry import ground_point
+from stream_proc.radar.header import LIGHT_SPEED_MPS
 from tests.formats.importers.support import inconsistencies, write_cphd
 from tests.formats.support import refusal
 
@@ -61,6 +62,25 @@ def test_a_consistent_file_gives_the_same_picture_as_its_pulses(tmp_path):
     antenna_m, bearing_deg = pulses.navigation.position_m[250], pulses.navigation.bearing_deg[250]
     target_m = ground_point(antenna_m, bearing_deg, 15560.0)[:2]
     assert miss_m(recording, tmp_path / "out", target_m, np.inf, image={"pixel_m": 3}) < 4
+
+
+@pytest.mark.parametrize("drift", [0, 0.5])
+def test_a_swath_need_not_be_centred_on_the_reference_point(tmp_path, drift):
+    radar, pulses = simulated()
+    step_hz, log = radar.chirp_rate_hz_per_s / radar.sample_rate_hz, pulses.navigation[:40]
+    frequencies_hz, late = radar.carrier_hz + step_hz * np.arange(-64, 64), np.linspace(0, drift, 40)
+
+    def echo(beyond_m):
+        return np.exp(-4j * np.pi * frequencies_hz * np.reshape(beyond_m, (-1, 1)) / LIGHT_SPEED_MPS)[..., None]
+
+    span_m = LIGHT_SPEED_MPS / (2 * step_hz)
+    pulses = Pulses(0, echo(np.full(40, 0.6 * span_m)).astype(np.complex64), log)
+    path = write_cphd(tmp_path / "a.cphd", radar, pulses, swath=(late - 0.1, late + 0.7) if drift else (-0.1, 0.7))
+    assert drift or not inconsistencies(path)
+    read = import_file(path, None, tmp_path / "rec").read()
+    moved_m = read.navigation.reference_range_m - log.reference_range_m
+    np.testing.assert_allclose(moved_m, (0.3 + late) * span_m, atol=1e-5)
+    np.testing.assert_allclose(read.samples, echo(0.6 * span_m - moved_m), atol=5e-3)
 
 
 def test_the_other_sign_and_missing_vectors(tmp_path):

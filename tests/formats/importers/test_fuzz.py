@@ -13,7 +13,7 @@ from tests.formats.importers.support import imported, write_cphd
 from tests.formats.importers.test_arrays import FORMS
 from tests.formats.importers.test_cphd import simulated
 from tests.formats.importers.test_cutting import SDR, capture
-from tests.formats.test_fuzz import FRAGMENTS, attempt
+from tests.formats.test_fuzz import FRAGMENTS, attempt, reads_some
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(derandomize=True, max_examples=100, deadline=None, database=None)
@@ -54,6 +54,7 @@ def check(folder, recording):
     assert not list(folder.glob(".*"))
 
 
+@reads_some
 @seeded
 @given(st.sampled_from(sorted(SAMPLES)), EDITS, st.sampled_from([0, 0, 1, 700]))
 def test_files(folder, form, edits, cut_short):
@@ -63,6 +64,7 @@ def test_files(folder, form, edits, cut_short):
     check(folder, attempt(lambda: imported(folder / name, **keys)))
 
 
+@reads_some
 @seeded
 @given(st.sampled_from(sorted(SAMPLES)), st.sampled_from(sorted(dotted_keys(Description))), VALUES)
 def test_descriptions(folder, form, key, value):
@@ -79,6 +81,7 @@ def cphd(folder):
     return write_cphd(folder / "a.cphd", radar, pulses.between(0, 20)).read_bytes()
 
 
+@reads_some
 @settings(seeded, max_examples=40)
 @given(EDITS)
 def test_cphd(folder, cphd, edits):

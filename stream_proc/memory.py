@@ -1,0 +1,27 @@
+"""Refusing work that cannot fit into memory, before the kernel ends the process for it."""
+
+import os
+import resource
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from stream_proc.errors import InputError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def require_memory(size: float, what: str, fix: str) -> None:
+    """Raise `InputError` if `what`, which takes `size` bytes, is more than this process may ever have."""
+    if size > (limit := _limit_bytes()):
+        raise InputError(f"{what} needs {size / 2**30:.1f} GiB of memory, and there are {limit / 2**30:.1f}; {fix}")
+
+
+@cache
+def _limit_bytes() -> int:
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limit for limit in limits if limit > 0)
