@@ -13,19 +13,21 @@ from stream_proc.radar.geometry import bearing_of, closing_speed_mps, length, wr
 
 _PATH_STEP_S = 0.25
 _SEARCH_STEP_S = 0.01
+_LOOK_S = 1.0
 _DWELL_STEPS = 129
 _LEAST_SNR = 1e-9  # a target wholly in shadow has no crossing
 
 
 def observe(world: World, targets: Targets, start_s: float, stop_s: float) -> Truth:
     """The truth of a span of time. Cutting the span in two changes nothing."""
+    staring = _staring(world)
     crossings = [
         crossing
-        for time_s, target in _crossing_times(world, targets, start_s, stop_s)
+        for time_s, target in (_look_times if staring else _crossing_times)(world, targets, start_s, stop_s)
         if (crossing := _measure(world, targets, target, time_s))
     ]
     sizes = world.aircraft.sweep_s, world.radar.beamwidth_deg, world.radar.range_resolution_m
-    return Truth(start_s, stop_s, *sizes, crossings, follow(targets, start_s, stop_s))
+    return Truth(start_s, stop_s, *sizes, crossings, follow(targets, start_s, stop_s), staring)
 
 
 def follow(targets: Targets, start_s: float, stop_s: float) -> list[Vehicle]:
@@ -36,6 +38,18 @@ def follow(targets: Targets, start_s: float, stop_s: float) -> list[Vehicle]:
     east_m, north_m, _ = targets.position_m(time_s).round(3).T.tolist()
     movers = np.flatnonzero(targets.moving).tolist() if len(time_s) else []
     return [Vehicle(number, time_s.tolist(), east_m[number], north_m[number]) for number in movers]
+
+
+def _staring(world: World) -> bool:
+    return world.radar.fixed and not world.radar.scanning
+
+
+def _look_times(world: World, targets: Targets, start_s: float, stop_s: float) -> list[tuple[float, int]]:
+    """The middle of each second, for each mover in front of the antenna."""
+    time_s = (np.arange(math.ceil(start_s / _LOOK_S - 0.5), math.ceil(stop_s / _LOOK_S - 0.5)) + 0.5) * _LOOK_S
+    offset_deg = world.aircraft.pose(time_s).offset_deg(targets.position_m(time_s))
+    row, target = np.nonzero((np.abs(offset_deg) < world.pattern.null_deg()) & targets.moving)
+    return list(zip(time_s[row].tolist(), target.tolist(), strict=True))
 
 
 def _crossing_times(world: World, targets: Targets, start_s: float, stop_s: float) -> list[tuple[float, int]]:
@@ -68,7 +82,8 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
     around_s = time_s + np.array([-1e-3, 1e-3])
     around_deg = aircraft.pose(around_s, steady=True).offset_deg(only.position_m(around_s))[:, 0]
     rate_deg_s = abs(around_deg[1] - around_deg[0]) / 2e-3
-    half_s = min(world.pattern.null_deg(2) / max(rate_deg_s, 1e-9), 1e4)
+    staring = _staring(world)
+    half_s = _LOOK_S / 2 if staring else min(world.pattern.null_deg(2) / max(rate_deg_s, 1e-9), 1e4)
     begin_s, end_s = aircraft.sweep_span_s(sweep) if radar.scan_half_width_deg < 180 else (-math.inf, math.inf)
     begin_s, end_s = max(begin_s, time_s - half_s, 0), min(end_s, time_s + half_s, world.scenario.duration_s)
     if end_s <= begin_s:
@@ -103,8 +118,12 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
     # Likewise the range at the crossing is known only as well as its time is.
     relative_mps = velocity_mps - flight_mps
     range_rate_mps = float(relative_mps @ sight_m / range_m)
-    timing_m = range_rate_mps * bearing_bound_deg / max(rate_deg_s, 1e-9)
+    timing_m = 0 if staring else range_rate_mps * bearing_bound_deg / max(rate_deg_s, 1e-9)
     turning = (relative_mps[0] * sight_m[1] - relative_mps[1] * sight_m[0]) / length(sight_m[:2]) ** 2
+    acceleration_mps2, whole = 0.0, min(abs(offset_deg[0]), abs(offset_deg[-1])) >= radar.beamwidth_deg
+    if staring:
+        acceleration_mps2 = 2 * np.polyfit(dwell.time_s - time_s, length(path_m[:, 0] - dwell.position_m), 2)[0]
+        whole = np.abs(offset_deg).max() <= radar.beamwidth_deg / 2
     return TrueCrossing(
         target=target,
         moving=bool(targets.moving[target]),
@@ -119,10 +138,10 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
         velocity_mps=velocity_mps[:2].tolist(),
         range_rate_mps=range_rate_mps,
         bearing_rate_deg_s=math.degrees(turning),
-        dwell_s=float(min(radar.beamwidth_deg / max(rate_deg_s, 1e-9), end_s - begin_s)),
+        dwell_s=_LOOK_S if staring else float(min(radar.beamwidth_deg / max(rate_deg_s, 1e-9), end_s - begin_s)),
         snr_db=10 * math.log10(snr),
         nominal_snr_db=float(targets.nominal_snr_db[target]),
-        whole=bool(min(abs(offset_deg[0]), abs(offset_deg[-1])) >= radar.beamwidth_deg),
+        whole=bool(whole),
         in_clutter=_in_clutter(world, time_s, range_m, radial_mps),
         range_bound_m=math.hypot(world.held_resolution_m / (2 * math.pi) * math.sqrt(6 / snr), timing_m),
         bearing_bound_deg=bearing_bound_deg,
@@ -131,6 +150,8 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
         width_m=width_m,
         heading_deg=float(only.heading_deg(now_s)[0, 0]),
         rcs_dbsm=rcs_dbsm,
+        blind_speed_mps=radar.blind_speed_mps,
+        radial_acceleration_mps2=float(acceleration_mps2),
     )
 
 

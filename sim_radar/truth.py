@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -39,6 +40,21 @@ class TrueCrossing:
     width_m: float = 0.0
     heading_deg: float = 0.0
     rcs_dbsm: float | None = None  # in physical units: that of a steady point in the open with the same energy
+    blind_speed_mps: float | None = None
+    radial_acceleration_mps2: float = 0.0  # only of a staring beam's look
+
+    def later(self, late_s: Any) -> "TrueCrossing":
+        """A staring beam's look, as it is so long after its middle. An array gives arrays."""
+        speed_mps = self.radial_speed_mps + self.radial_acceleration_mps2 * late_s
+        return replace(
+            self,
+            time_s=self.time_s + late_s,
+            east_m=self.east_m + self.velocity_mps[0] * late_s,
+            north_m=self.north_m + self.velocity_mps[1] * late_s,
+            range_m=self.range_m + (self.radial_speed_mps + speed_mps) / 2 * late_s,
+            bearing_deg=(self.bearing_deg + self.bearing_rate_deg_s * late_s) % 360,
+            radial_speed_mps=speed_mps,
+        )
 
     @property
     def depth_m(self) -> float:
@@ -68,6 +84,7 @@ class Truth:
     range_resolution_m: float
     crossings: list[TrueCrossing]
     vehicles: list[Vehicle]
+    staring: bool = False  # a fixed beam passes nothing, so `crossings` holds a look at each mover in it, once a second
 
     def line(self) -> str:
         """As a line of a truth file."""

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sim_radar.score import Share, score
-from tests.sim.support import quiet
+from tests.sim.support import FMCW, quiet
 
 FIELDS = ("time_s", "range_m", "bearing_deg", "east_m", "north_m", "radial_speed_mps")
 
@@ -78,3 +78,46 @@ def test_a_vehicle_may_be_reported_at_either_end_and_with_its_cross_section(trut
     reports = [report(point, range_m=15) | {"rcs_dbsm": 21.5}]
     assert not score(reports, replace(truth, crossings=[point])).found
     assert score(reports, replace(truth, crossings=[lorry])).rcs_errors_db == [1.5]
+
+
+def test_a_wrong_alias_is_counted_apart_from_the_error_of_speed(truth):
+    mover, other = truth.crossings[:2]
+    blind_mps = 299_792_458 / 10e9 * 2500 / 2
+    result = score([report(mover, radial_speed_mps=0.3 - blind_mps), report(other, radial_speed_mps=0.3)], truth)
+    assert [crossing for crossing, _ in result.wrong_aliases] == [mover]
+    assert result.errors()["radial_speed_mps"].rms == pytest.approx(0.3)
+
+
+def test_a_miss_has_the_reason_of_the_candidate_at_its_place_and_doppler(truth):
+    mover, other = truth.crossings[:2]
+    rejected = [
+        report(mover, range_m=1, radial_speed_mps=mover.blind_speed_mps) | {"reason": "sidelobe"},
+        report(other, radial_speed_mps=8) | {"reason": "another Doppler"},
+        report(other, range_m=50) | {"reason": "another place"},
+        {"pulse": 2500, "reason": "not logged"},
+    ]
+    result = score([], truth, rejected)
+    assert [miss.reason for miss in result.misses] == ["sidelobe", "no_candidate", "in_clutter"]
+    assert result.misses[0].candidate is rejected[0]
+    twins = replace(truth, crossings=[mover, replace(mover, target=9)])
+    assert score([report(mover)], twins).why_missed == {"unresolved": 1}
+
+
+def test_a_staring_radar_is_judged_second_by_second_against_where_the_mover_then_was():
+    fixed = {"antenna": {"scan_rate_deg_s": 0, "beamwidth_deg": 60}, "flight": {"speed_mps": 0, "altitude_m": 0}}
+    sim = quiet(FMCW, duration_s=3, targets=[{"range_m": 100, "radial_mps": 10, "across_mps": 10}], **fixed)
+
+    def seen(time_s, **errors):
+        antenna_m, times_s = sim.world.aircraft.pose(0).position_m[0], np.array([time_s])
+        sight_m = sim.targets.position_m(times_s)[0, 0] - antenna_m
+        range_m = np.linalg.norm(sight_m)
+        true = {"time_s": time_s, "range_m": range_m, "bearing_deg": 90}
+        true["radial_speed_mps"] = sim.targets.velocity_mps(times_s)[0, 0] @ sight_m / range_m
+        return report(replace(sim.truth().crossings[0], **true), **errors)
+
+    twin, far = seen(0.1, range_m=2), seen(1.5, range_m=12)
+    result = score([seen(0.1), twin, seen(0.6), far, seen(2.95)], sim.truth())
+    assert (len(result.found), len(result.repeats), result.false_reports) == (2, 1, [twin, far])
+    assert [crossing.time_s for crossing in result.missed] == [1.5]
+    assert result.errors()["range_m"].rms < 0.02
+    assert result.errors()["radial_speed_mps"].rms < 0.05
