@@ -175,7 +175,7 @@ def _transmitters(profiles: Samples) -> int:
     def incoherence(lag: int) -> Floats:
         early, late = profiles[:-lag], profiles[lag:]
         scale = np.sqrt(_power(early).sum(axis=0) * _power(late).sum(axis=0)) + 1e-30
-        return 1 + 1e-4 - np.abs(np.vecdot(early, late, axis=0)) / scale
+        return 1 + 1e-4 - np.abs(np.vecdot(early.T, late.T)) / scale
 
     neighbours, lags = incoherence(1), range(2, _MOST_TRANSMITTERS + 1)
     return next((lag for lag in lags if np.median(neighbours / incoherence(lag)) > _CLEARLY_STEADIER), 1)

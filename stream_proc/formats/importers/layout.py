@@ -33,6 +33,7 @@ class Layout:
         self._path, self._bits = array.path, description.file.twos_complement_bits
         self._order = _ORDER[1:] if description.cut else _ORDER
         self._values, kind, self.spare = array.values, array.values.dtype, 0
+        self._axes: list[str] = []
         self._paired = kind.kind == "c" or bool(kind.names)
         if description.file.shape or sum(size > 1 for size in array.values.shape) <= 1:
             self._shape_flat(array, description)

@@ -74,7 +74,7 @@ def _boot_s(receiver: Topic | None, start_ns: int | None, entry: LogFile, part: 
 
 def _position(estimate: Topic | None, receiver: Topic | None) -> tuple[Floats, Floats]:
     if estimate:
-        alt_m = estimate.get("alt", estimate["alt_ellipsoid"]).astype(float)
+        alt_m = estimate["alt" if "alt" in estimate else "alt_ellipsoid"].astype(float)
         valid = np.isfinite(alt_m) & (estimate.get("lat_lon_valid", 1) * estimate.get("alt_valid", 1) > 0)
         if valid.any() or not receiver:
             # `alt` is the estimate. `alt_ellipsoid` adds an offset that chases the receiver's noise, like a climb.
