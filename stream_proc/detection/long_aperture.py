@@ -11,6 +11,8 @@ from stream_proc.context import Context
 from stream_proc.cpi.buffer import PulseBuffer
 from stream_proc.detection.base import Detector, Timing
 from stream_proc.dsp.long_aperture.fit import Fit, movers
+from stream_proc.dsp.long_aperture.hyperbola import Leg
+from stream_proc.dsp.long_aperture.hypotheses import dwell_s
 from stream_proc.dsp.long_aperture.search import PEAK
 from stream_proc.dsp.long_aperture.spectrum import LEAST_CELLS, StripSpectrum
 from stream_proc.errors import InputError
@@ -19,8 +21,6 @@ from stream_proc.messages import Candidates, Crossing, Curve
 from stream_proc.radar.design import BeamGeometry
 from stream_proc.radar.geometry import bearing_of, length, wrap
 from stream_proc.radar.header import LIGHT_SPEED_MPS, Radar
-from stream_proc.radar.hyperbola import Leg
-from stream_proc.radar.hypotheses import dwell_s
 from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.range_grid import fast_length
 

@@ -7,13 +7,13 @@ import numpy as np
 from stream_proc.context import Context
 from stream_proc.cpi.geometry import Cpi
 from stream_proc.detection.long_aperture import LongAperture
+from stream_proc.dsp.long_aperture.hypotheses import Steps, dwell_s
 from stream_proc.dsp.long_aperture.looks import Looks, doppler_rate_mps, trajectories
 from stream_proc.dsp.long_aperture.search import relative_speeds, search
 from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.messages import Crossing
 from stream_proc.radar.design import BeamGeometry
 from stream_proc.radar.header import Radar
-from stream_proc.radar.hypotheses import Steps, dwell_s
 
 _MOST_TRAJECTORIES = 32  # for one strip and look
 _SLOWEST_BEAMS = 0.2  # a Doppler nearer to the ground's than this share of the beam leaves the looks too alike

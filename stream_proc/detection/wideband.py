@@ -8,13 +8,13 @@ import numpy as np
 from stream_proc.context import Context
 from stream_proc.cpi.geometry import Cpi
 from stream_proc.detection.long_aperture import LEAST_SHARPENING, LongAperture, sharpening
+from stream_proc.dsp.long_aperture.hypotheses import LONGEST_INTEGRATION_S, Steps, dwell_s
 from stream_proc.dsp.long_aperture.search import relative_speeds, search, slowest_mps
 from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.errors import InputError
 from stream_proc.messages import Crossing
 from stream_proc.radar.geometry import length
 from stream_proc.radar.header import Radar
-from stream_proc.radar.hypotheses import LONGEST_INTEGRATION_S, Steps, dwell_s
 
 _MOST_IMAGES = 20_000  # for one strip and look
 

@@ -87,3 +87,12 @@ def test_the_messages_decode_to_what_was_sent():
             samples = message.pulses.samples
             values += samples.view(samples.real.dtype).ravel().tolist()
     assert values == (np.arange(40 * 128 * 2) % 251 - 125).tolist()
+
+
+def test_modules_that_have_moved_import_by_their_old_names():
+    from stream_proc.radar.hyperbola import Leg
+    from stream_proc.radar.hypotheses import Steps
+
+    from stream_proc.dsp.long_aperture import hyperbola, hypotheses
+
+    assert (Leg, Steps) == (hyperbola.Leg, hypotheses.Steps)

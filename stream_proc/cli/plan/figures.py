@@ -71,7 +71,7 @@ def mover_rows(beams: list[BeamGeometry]) -> Rows:
 
 
 def wideband_rows(radar: Radar, settings: Settings) -> Rows:
-    from stream_proc.radar.hypotheses import Steps
+    from stream_proc.dsp.long_aperture.hypotheses import Steps
 
     search = settings.wideband
     integration_s = None if search.integration_s == "auto" else search.integration_s

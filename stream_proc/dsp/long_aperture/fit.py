@@ -9,10 +9,10 @@ from scipy.optimize import least_squares
 
 from stream_proc.arrays import Floats
 from stream_proc.dsp.long_aperture.focus import tile_means
+from stream_proc.dsp.long_aperture.hyperbola import Hyperbola
 from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.dsp.multichannel.adaptive import Matrices
 from stream_proc.radar.geometry import wrap
-from stream_proc.radar.hyperbola import Hyperbola
 
 _SPAN = 0.75  # integrations on either side of the crossing: the beam's flanks are what places it
 _ROUNDS = 4

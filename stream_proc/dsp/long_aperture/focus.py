@@ -4,9 +4,9 @@ import numpy as np
 
 from stream_proc.arrays import Floats, Integers, Samples
 from stream_proc.dsp.jit import cis, kernel, step
+from stream_proc.dsp.long_aperture.hyperbola import Hyperbola
 from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.dsp.multichannel.adaptive import Matrices
-from stream_proc.radar.hyperbola import Hyperbola
 
 _Path = tuple[float, float, float, float]  # a hyperbola's first three fields, and the range that phase counts from
 

@@ -7,9 +7,9 @@ from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.dsp.fast_time.range_fft import RangeFft
 from stream_proc.dsp.jit import kernel
 from stream_proc.dsp.long_aperture.focus import focus_lines
+from stream_proc.dsp.long_aperture.hyperbola import Hyperbola
 from stream_proc.dsp.simd import SIMD_WIDTH, larger, load, powers_of, store
 from stream_proc.dsp.strip import aligned, fft_tables, gather, new_strip, power_of_two, transform
-from stream_proc.radar.hyperbola import Hyperbola
 
 _MOST_PEAKS = 64  # of one image; a bright mover out of focus has thousands
 _LINES_AT_ONCE = 8  # so that they are transformed while still in the cache

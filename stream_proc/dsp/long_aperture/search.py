@@ -8,11 +8,11 @@ from scipy import fft
 
 from stream_proc.arrays import Floats, Samples
 from stream_proc.dsp.long_aperture.focus import focus
+from stream_proc.dsp.long_aperture.hyperbola import Hyperbola
+from stream_proc.dsp.long_aperture.hypotheses import Steps
 from stream_proc.dsp.long_aperture.image import Images
 from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.dsp.multichannel.adaptive import adaptive_weights
-from stream_proc.radar.hyperbola import Hyperbola
-from stream_proc.radar.hypotheses import Steps
 from stream_proc.radar.range_grid import fast_length
 
 # A local maximum of the test: its power over the interference, then the arguments of `Hyperbola.through`.

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from stream_proc.arrays import Floats, Integers, Samples
+from stream_proc.dsp.long_aperture.hyperbola import Hyperbola, Leg
 from stream_proc.dsp.multichannel.adaptive import Matrices
 from stream_proc.dsp.tapers import phasor, taylor
 from stream_proc.radar.geometry import direction, length, wrap
 from stream_proc.radar.header import LIGHT_SPEED_MPS, Radar
-from stream_proc.radar.hyperbola import Hyperbola, Leg
 from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.range_grid import RangeGrid, fast_length
 

@@ -5,8 +5,8 @@ import numpy as np
 from sim_radar.scenario import Scenario
 from sim_radar.simulator import Simulator
 from stream_proc.context import Context
+from stream_proc.dsp.long_aperture.hyperbola import Leg
 from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
-from stream_proc.radar.hyperbola import Leg
 from stream_proc.settings import Settings
 from stream_proc.stages.compress import Compress
 from stream_proc.stages.locate import Locate

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from stream_proc.dsp.long_aperture.focus import focus, tile_means
+from stream_proc.dsp.long_aperture.hyperbola import Hyperbola, Leg
+from stream_proc.dsp.long_aperture.hypotheses import Steps
 from stream_proc.dsp.long_aperture.search import search
-from stream_proc.radar.hyperbola import Hyperbola, Leg
-from stream_proc.radar.hypotheses import Steps
 from tests.detection.long_aperture.support import LOW_FREQUENCY, MICROWAVE, SMALL, changed, record, whole_spectrum
 
 

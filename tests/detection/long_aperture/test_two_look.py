@@ -5,9 +5,9 @@ import pytest
 
 from sim_radar.scenario import load_scenario
 from stream_proc.context import Context
+from stream_proc.dsp.long_aperture.hypotheses import dwell_s
 from stream_proc.dsp.long_aperture.looks import Looks
 from stream_proc.errors import InputError
-from stream_proc.radar.hypotheses import dwell_s
 from stream_proc.settings import Settings
 from stream_proc.stages.mti import Mti
 from tests.detection.long_aperture.support import changed, detect, errors_in_sigmas, paired, record, whole_spectrum
