@@ -36,6 +36,14 @@ class OutputFolder:
         return self.path / "dwells.jsonl"
 
     @property
+    def roads(self) -> Path:
+        return self.path / "roads.jsonl"
+
+    @property
+    def traffic(self) -> Path:
+        return self.path / "traffic.jsonl"
+
+    @property
     def images(self) -> Path:
         return self.path / "images"
 
