@@ -21,6 +21,11 @@ class GainSteps:
         self._steps: list[tuple[int, float]] = []  # the pulse, and the logarithm of the change in power
         self._last: Power | None = None
 
+    @property
+    def latest_db(self) -> float:
+        """The size of the last step, while there is a `correction`."""
+        return 10 * float(self._steps[-1][1]) / math.log(10)
+
     def find(self, first_pulse: int, power: Power) -> Floats:
         """The step at each pulse of the next block, from its power [pulse, gate]; mostly zero."""
         before = power[:1].repeat(_SETTLING_PULSES + 1, axis=0) if self._last is None else self._last

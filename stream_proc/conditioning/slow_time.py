@@ -53,6 +53,7 @@ class SlowTimeRepairs:
         factor: np.ndarray | None = self._gain.correction(found.pulse, count)
         if factor is not None:
             found.counts["gain"], found.estimates["gain_db"] = count, -20 * math.log10(factor[-1])
+            found.estimates["gain_step_db"] = self._gain.latest_db
 
         # The cells lose the phase of the ground in the boresight, which the scan would turn into a drift. They go
         # without the fading correction of older gain steps, so that its memory does not add to the pointing's.

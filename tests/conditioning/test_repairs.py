@@ -120,6 +120,8 @@ def test_the_estimates_are_the_faults_own_sizes():
     assert estimates["iq_gain_db"] == pytest.approx(1.0, abs=0.15)
     assert estimates["iq_phase_deg"] == pytest.approx(6, abs=1)
     assert estimates["phase_jitter_deg"] == pytest.approx(10, rel=0.2)
+    estimates = compressed("matched", spoilt("matched", PULSES, **FAULTS["gain"])).estimates
+    assert abs(estimates["gain_step_db"]) == pytest.approx(6, abs=0.4)
 
 
 @pytest.mark.parametrize(("name", "start"), [("dechirp", 0), ("high PRF", 1024)])
