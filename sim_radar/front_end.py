@@ -69,16 +69,21 @@ def with_truth(batches: Iterable[Pulses], simulator: Simulator, file: TextIO) ->
             write(taken_s)
 
 
-def with_page(batches: Iterable[Pulses], simulator: Simulator, url: str, token: str | None) -> Iterator[Pulses]:
-    """Pass the batches on, and tell the page where the vehicles are about to be. It may be away, or slow."""
+def tell_page(url: str, token: str | None, vehicles: list[dict]) -> None:
+    """Post some vehicles' paths, or with none, say that a simulator is starting. The page may be away, or slow."""
     headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {})
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))  # the token is for the page alone
+    body = json.dumps({"vehicles": vehicles}).encode()
+    with contextlib.suppress(OSError, http.client.HTTPException):
+        opener.open(urllib.request.Request(f"{url}/api/truth", body, headers), timeout=2).close()
+
+
+def with_page(batches: Iterable[Pulses], simulator: Simulator, url: str, token: str | None) -> Iterator[Pulses]:
+    """Pass the batches on, and tell the page where the vehicles are about to be."""
 
     def post(time_s: float) -> None:
         paths = follow(simulator.targets, max(time_s - _TRUTH_SPAN_S, 0), time_s + _PAGE_AHEAD_S)
-        body = json.dumps({"vehicles": [asdict(path) for path in paths]}).encode()
-        with contextlib.suppress(OSError, http.client.HTTPException):
-            opener.open(urllib.request.Request(f"{url}/api/truth", body, headers), timeout=2).close()
+        tell_page(url, token, [asdict(path) for path in paths])
 
     posted_s, poster = -math.inf, threading.Thread()
     for batch in batches:
