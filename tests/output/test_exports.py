@@ -13,12 +13,16 @@ import stanag4607
 
 from sim_radar.scenario import Scenario
 from stream_proc.cli.export import export
+from stream_proc.output.exports.features import LAYERS
 from stream_proc.output.exports.run import Run
 from stream_proc.output.folder import FORMAT_VERSION
 from tests.formats.support import program, refusal, run
+from tests.output.support import read_with_gdal
 from tests.runtime.support import stream_proc
+from tests.web.support import log_roads, traffic, way
 
 START = datetime(2026, 6, 1, 23, 59, 58, tzinfo=UTC)
+NAME = "=<b>Rue & \x01'Cie'"
 ORIGINS = [(-17.0, 180.0, 40.0), (48.0, -11.0, 0.0)]
 RADARS = [
     Scenario(origin=dict(zip(("latitude_deg", "longitude_deg", "height_m"), origin, strict=True))).header()
@@ -97,12 +101,8 @@ def test_csv_keeps_numbers_and_disarms_formulas(folder):
 
 
 def test_gdal_reads_the_geojson(folder):
-    path = exported(folder, "geojson")
-    command = [program("ogr2ogr"), "-f", "CSV", "/vsistdout/", path, "-lco", "GEOMETRY=AS_WKT"]
-    result = subprocess.run(command, capture_output=True, text=True)
-    assert (result.returncode, result.stderr) == (0, "")
-    rows = list(csv.DictReader(result.stdout.splitlines()))
-    points = [[float(x) for x in row["WKT"].strip("POINT ()").split()] for row in rows[:4]]
+    rows = read_with_gdal(exported(folder, "geojson"))
+    points = [row["places"][0] for row in rows[:4]]
     np.testing.assert_allclose(
         np.transpose(points), [column("longitude_deg"), column("latitude_deg")], atol=1e-9, rtol=0
     )
@@ -112,10 +112,58 @@ def test_gdal_reads_the_geojson(folder):
 
 
 def test_a_track_is_cut_at_the_antimeridian(folder):
-    west, east = json.loads(exported(folder, "geojson").read_text())["features"][4]["geometry"]["coordinates"]
+    track = json.loads(exported(folder, "geojson", "--layer", "tracks").read_text())["features"][0]
+    assert track["properties"]["times_s"] == pytest.approx([0.5, 2, 2, 2.5], abs=1e-4)
+    assert track["properties"]["speeds_mps"] == [15] * 4
+    west, east = track["geometry"]["coordinates"]
     latitude_deg = pytest.approx(placed(0, 0, 0.0, 30.0)["latitude_deg"], abs=1e-8)
     assert west == [[TRACKS[0]["longitude_deg"], TRACKS[0]["latitude_deg"]], [180, latitude_deg]]
     assert east == [[-180, latitude_deg], [TRACKS[2]["longitude_deg"], TRACKS[2]["latitude_deg"]]]
+
+
+@pytest.fixture
+def with_roads(folder):
+    rows = [traffic(5, 1000, 10, name=NAME), traffic(6, 1000, 8), traffic(5, 2000, 20, detections=12, vehicles=4)]
+    rows += [traffic(6, 2000, unseen="slow"), traffic(5, 3000, unseen="across"), traffic(6, 3000, unseen="slow")]
+    log_roads(folder, [way(5, (0, 0), (0, 100)), way(6, (0, 0), (50, 0)), way(6, (70, 0), (80, 0))], rows)
+    road = {"way_id": 5, "forward": True, "name": NAME, "speed_mps": 14.0, "heading_deg": 0.0, "probability": 0.9}
+    placed = [DETECTIONS[0] | {"road": road | {"latitude_deg": -17.0, "longitude_deg": 179.0}}, *DETECTIONS[1:]]
+    (folder / "detections.jsonl").write_text("".join(json.dumps(each) + "\n" for each in placed))
+    return folder
+
+
+def test_gdal_reads_each_layer_of_the_geopackage(with_roads):
+    path = exported(with_roads, "gpkg")
+    found, tracks, points, roads, intervals = (read_with_gdal(path, layer) for layer in LAYERS)
+    assert [len(layer) for layer in (found, tracks, points, roads, intervals)] == [4, 3, 5, 2, 6]
+    assert found[3]["places"] == [pytest.approx([DETECTIONS[3]["longitude_deg"], DETECTIONS[3]["latitude_deg"]])]
+    assert [row["road_name"] for row in found] == [NAME, "", "", ""]
+    assert json.loads(tracks[2]["times_s"]) == [1, 3] and len(tracks[2]["places"]) == 2
+    assert (points[2]["time_utc"], points[2]["speed_mps"]) == ("2026/06/02 00:00:00.500+00", "15")
+    whole = [[row[key] for key in ("speed_mps", "vehicles", "detections", "unseen", "time_s")] for row in roads]
+    assert whole == [["17.5", "3", "16", "", "3"], ["8", "", "4", "slow", "3"]]
+    assert len(roads[1]["places"]) == 4
+
+
+def test_gdal_reads_the_kml_with_its_times(with_roads):
+    path = exported(with_roads, "kml")
+    found, tracks, roads = (read_with_gdal(path, layer) for layer in ("detections", "tracks", "roads"))
+    assert [row["timestamp"] for row in found[2:]] == ["2026/06/02 00:00:00.750+00", "1970/01/01 00:00:00.125+00"]
+    assert (tracks[2]["begin"], tracks[2]["end"]) == ("1970/01/01 00:00:01+00", "1970/01/01 00:00:03+00")
+    assert tracks[2]["places"][1] == pytest.approx([TRACKS[5]["longitude_deg"], TRACKS[5]["latitude_deg"]], abs=1e-8)
+    assert (roads[0]["road_name"], roads[0]["end"]) == (NAME.replace("\x01", "\ufffd"), "2026/06/02 00:00:01+00")
+    assert "&lt;b&gt;" in roads[0]["description"], "a balloon is HTML"
+
+
+def test_traffic_is_a_layer_of_its_own(with_roads):
+    rows = read_with_gdal(exported(with_roads, "geojson", "--layer", "traffic"))
+    assert [row["speed_mps"] for row in rows] == ["10", "8", "20", "", "", ""]
+    rows = list(csv.DictReader(exported(with_roads, "csv", "--layer", "roads").read_text().splitlines()))
+    assert [(row["name"], row["speed_mps"]) for row in rows] == [(f"'{NAME}", "17.5"), ("", "8.0")]
+    assert "road_way_id" in exported(with_roads, "csv").read_text()
+    assert "only detections" in refusal(exported, with_roads, "stanag4607", "--tracks")
+    (with_roads / "roads.jsonl").unlink()
+    assert "roads.file" in refusal(exported, with_roads, "geojson", "--layer", "roads")
 
 
 def test_pypi_stanag4607_reads_the_dwells_and_finds_no_fault(folder):
@@ -206,6 +254,7 @@ def test_a_radar_with_no_origin_is_not_put_on_the_equator(folder):
     assert [(row["latitude_deg"], float(row["east_m"])) for row in rows] == [("", east) for east in column("east_m")]
     assert [each["geometry"] for each in json.loads(exported(folder, "geojson").read_text())["features"]] == [None] * 7
     assert "give the radar an origin" in refusal(exported, folder, "stanag4607")
+    assert "give the radar an origin" in refusal(exported, folder, "kml")
 
 
 def test_a_run_without_results_exports_empty_files(folder):

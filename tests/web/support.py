@@ -57,7 +57,6 @@ def sweep_tiles(sweep, bright_m=(100, 50)):
 
 
 def detection(pulse, east_m=0.0, north_m=0.0, **fields):
-    latitude_deg, longitude_deg, _ = to_geodetic(RADAR.origin, east_m, north_m, 0)
     offsets_deg = np.linspace(-1, 1, 21)
     return {
         "id": f"{pulse}-{east_m:.0f}",
@@ -70,8 +69,7 @@ def detection(pulse, east_m=0.0, north_m=0.0, **fields):
         "east_m": east_m,
         "north_m": north_m,
         "up_m": 0.0,
-        "latitude_deg": float(latitude_deg),
-        "longitude_deg": float(longitude_deg),
+        **degrees(east_m, north_m),
         "radial_speed_mps": 12.0,
         "snr_db": 25.0,
         "range_sigma_m": 4.0,
@@ -84,6 +82,11 @@ def detection(pulse, east_m=0.0, north_m=0.0, **fields):
     } | fields
 
 
+def degrees(east_m, north_m):
+    latitude_deg, longitude_deg, _ = to_geodetic(RADAR.origin, east_m, north_m, 0)
+    return {"longitude_deg": float(longitude_deg), "latitude_deg": float(latitude_deg)}
+
+
 def track(track_id, pulse, east_m=0.0, north_m=0.0, **fields):
     return {
         "track_id": track_id,
@@ -93,11 +96,47 @@ def track(track_id, pulse, east_m=0.0, north_m=0.0, **fields):
         "time_s": pulse / RADAR.prf_hz,
         "east_m": east_m,
         "north_m": north_m,
+        "up_m": 0.0,
+        **degrees(east_m, north_m),
         "speed_mps": 12.0,
         "heading_deg": 0.0,
         "position_sigma_m": 15.0,
+        "velocity_sigma_mps": 1.2,
         "detection_id": None,
     } | fields
+
+
+def way(way_id, *points_m, **fields):
+    shape = {"points_m": points_m, "coordinates": [list(degrees(*point).values()) for point in points_m]}
+    return {"stream": 0, "pulse": 0, "way_id": way_id, "highway": "primary", "speed_limit_mps": None} | shape | fields
+
+
+def traffic(way_id, pulse, speed_mps=None, unseen=None, **fields):
+    """For the second that ends at `pulse`."""
+    vehicles = None if unseen else 0.0 if speed_mps is None else 2.0
+    return {
+        "stream": 0,
+        "pulse": pulse,
+        "start_s": pulse / RADAR.prf_hz - 1,
+        "time_s": pulse / RADAR.prf_hz,
+        "way_id": way_id,
+        "forward": True,
+        "name": None,
+        "length_m": 1000.0,
+        "detections": 0 if speed_mps is None else 4,
+        "speed_mps": speed_mps,
+        "vehicles": vehicles,
+        "flow_per_h": vehicles and 3.6 * vehicles * speed_mps,
+        "coverage": 0.0 if unseen else 0.9,
+        "unseen": unseen,
+        "min_speed_mps": 5.0,
+    } | fields
+
+
+def log_roads(path, ways=(), rows=()):
+    for name, records in (("roads", ways), ("traffic", rows)):
+        with (path / f"{name}.jsonl").open("a") as file:
+            file.writelines(json.dumps(record) + "\n" for record in records)
 
 
 def view(pulse, bearing_deg=0.0):

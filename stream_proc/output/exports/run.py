@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -13,14 +13,31 @@ from stream_proc.output.json_log import extent, files_of, read_records
 from stream_proc.radar.header import Radar
 
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
+UNDATED = datetime(1970, 1, 1, tzinfo=UTC)  # for formats that must have a date, where the stream has none
 
 
-class Timed(BaseModel):
+def utc(start: datetime | None, time_s: float) -> str | None:
+    """A stream's time in ISO 8601, if the time of its pulse 0 is known."""
+    time = start and start.astimezone(UTC) + timedelta(seconds=time_s)
+    return time.isoformat(timespec="milliseconds").replace("+00:00", "Z") if time else None
+
+
+class Logged(BaseModel):
     """A line of any log."""
 
-    model_config = ConfigDict(allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
     stream: int = Field(0, ge=0)
+
+
+class Way(Logged):
+    way_id: int
+    highway: str
+    speed_limit_mps: Number | None
+    coordinates: list[tuple[Number, Number]] = Field(min_length=2)
+
+
+class Timed(Logged):
     time_s: Number
 
 
@@ -31,6 +48,32 @@ class Dwell(Timed):
     reference_range_m: Number
 
 
+class Traffic(Timed):
+    start_s: Number
+    way_id: int
+    forward: bool
+    name: str | None
+    length_m: Number
+    detections: int
+    speed_mps: Number | None
+    vehicles: Number | None
+    flow_per_h: Number | None
+    coverage: Number
+    unseen: str | None
+    min_speed_mps: Number | None
+
+
+class OnRoad(BaseModel):
+    way_id: int
+    forward: bool
+    name: str | None
+    latitude_deg: Number
+    longitude_deg: Number
+    speed_mps: Number
+    heading_deg: Number
+    probability: Number
+
+
 class Placed(Timed):
     """A detection or a track update. The fields of these models are the columns of the CSV files."""
 
@@ -39,6 +82,10 @@ class Placed(Timed):
     east_m: Number
     north_m: Number
     up_m: Number
+    road: OnRoad | None = Field(None, exclude=True)
+
+    def columns(self) -> dict[str, Any]:
+        return self.model_dump() | {f"road_{name}": value for name, value in self.road or ()}
 
 
 class Detection(Placed):
@@ -85,7 +132,7 @@ class _Summary(BaseModel):
     streams: list[_Stream]
 
 
-Record = TypeVar("Record", bound=Timed)
+Record = TypeVar("Record", bound=Logged)
 
 
 class Run:
@@ -94,7 +141,7 @@ class Run:
     def __init__(self, path: Path) -> None:
         self._folder = folder = OutputFolder(path)
         # The logs' ends come first, so that the summary knows every stream that they name.
-        logs = (folder.detections, folder.tracks, folder.dwells)
+        logs = (folder.detections, folder.tracks, folder.dwells, folder.traffic, folder.roads)
         self._kept = {log: extent(log) if files_of(log) else range(0) for log in logs}
         try:
             self._streams = _Summary.model_validate(folder.read_summary()).streams
@@ -103,6 +150,7 @@ class Run:
         if not files_of(folder.detections):
             raise InputError(f"{path} has no {folder.detections.name}; restore the file")
         self.radars = [stream.radar for stream in self._streams]
+        self.has_roads = bool(self._kept[folder.roads])
 
     def warnings(self) -> Iterator[str]:
         """The ways in which an export holds less than its reader may think."""
@@ -128,13 +176,17 @@ class Run:
         """A folder of release 0.1.0 has none."""
         return self._read(self._folder.dwells, Dwell)
 
-    def time(self, record: Timed) -> datetime | None:
-        start_time = self.radars[record.stream].start_time
-        return start_time and start_time.astimezone(UTC) + timedelta(seconds=record.time_s)
+    def ways(self) -> Iterator[Way]:
+        return self._read(self._folder.roads, Way)
+
+    def traffic(self) -> Iterator[Traffic]:
+        return self._read(self._folder.traffic, Traffic)
+
+    def start(self, record: Logged) -> datetime | None:
+        return self.radars[record.stream].start_time
 
     def time_utc(self, record: Timed) -> str | None:
-        time = self.time(record)
-        return time.isoformat(timespec="milliseconds").replace("+00:00", "Z") if time else None
+        return utc(self.start(record), record.time_s)
 
     def owns(self, path: Path) -> bool:
         logs = (file for log in self._kept for file in (log, *files_of(log)))

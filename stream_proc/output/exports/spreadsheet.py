@@ -5,13 +5,14 @@ import io
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from stream_proc.output.exports.run import Detection, Placed, Run, TrackUpdate
+from stream_proc.output.exports.features import Feature
+from stream_proc.output.exports.run import Detection, OnRoad, Placed, Run, TrackUpdate, Traffic
 
 _VELOCITY = ["east_velocity_mps", "north_velocity_mps"]
 
 
 def encode_detections(run: Run) -> Iterator[bytes]:
-    columns = _columns(Detection, "id")
+    columns = _columns(run, Detection, "id")
     velocity = columns.index("velocity_mps")
     columns[velocity : velocity + 1] = _VELOCITY
     rows = (
@@ -21,16 +22,22 @@ def encode_detections(run: Run) -> Iterator[bytes]:
 
 
 def encode_tracks(run: Run) -> Iterator[bytes]:
-    return _encode(_columns(TrackUpdate, "track_id"), (_fields(run, update) for update in run.tracks()))
+    return _encode(_columns(run, TrackUpdate, "track_id"), (_fields(run, update) for update in run.tracks()))
 
 
-def _columns(model: type[Placed], first: str) -> list[str]:
+def encode_traffic(features: Iterable[Feature]) -> Iterator[bytes]:
+    columns = dict.fromkeys(["way_id", "forward", "name", "highway", "start_utc", "time_utc", *Traffic.model_fields])
+    return _encode([*columns, "speed_limit_mps"], (feature["properties"] for feature in features))
+
+
+def _columns(run: Run, model: type[Placed], first: str) -> list[str]:
     names = [name for name, field in model.model_fields.items() if not field.exclude]
+    names += [f"road_{name}" for name in OnRoad.model_fields if run.has_roads]
     return list(dict.fromkeys([first, "stream", "time_utc", *names]))
 
 
 def _fields(run: Run, record: Placed) -> dict[str, Any]:
-    return record.model_dump() | {"time_utc": run.time_utc(record)}
+    return record.columns() | {"time_utc": run.time_utc(record)}
 
 
 def _encode(columns: list[str], rows: Iterable[dict[str, Any]]) -> Iterator[bytes]:

@@ -16,7 +16,7 @@ import numpy as np
 from stream_proc.arrays import Floats
 from stream_proc.errors import InputError
 from stream_proc.output.dwells import interval_pulses
-from stream_proc.output.exports.run import Detection, Dwell, Run
+from stream_proc.output.exports.run import UNDATED, Detection, Dwell, Run
 from stream_proc.radar.frames import from_geodetic, to_geodetic
 from stream_proc.radar.geometry import bearing_of, direction, length
 from stream_proc.radar.header import Origin, Radar
@@ -26,7 +26,6 @@ _MISSION, _DWELL, _JOB_DEFINITION = 1, 2, 5
 _UNCLASSIFIED = 5
 _REAL_DATA, _SIMULATED_EXERCISE = 0, 129
 _LIVE_TARGET, _SIMULATED_TARGET = 0, 128  # each "no information" as to its class
-_UNDATED = datetime(1970, 1, 1, tzinfo=UTC)
 _LATEST_MS = 4_000_000_000
 _DEFINE_EVERY_S = 25.0  # the standard wants the job definition every 30 s, and the mission every two minutes
 
@@ -93,7 +92,7 @@ def _segment(kind: int, body: bytes) -> bytes:
 
 
 def _start(radar: Radar) -> datetime:
-    return (radar.start_time or _UNDATED).astimezone(UTC)
+    return (radar.start_time or UNDATED).astimezone(UTC)
 
 
 def _mission(radar: Radar) -> bytes:
