@@ -33,6 +33,7 @@ class Table:
         if self._rows % _ROWS_PER_HEADING == 0:
             typer.secho(" ".join(title.rjust(width) for title, _, width, _ in _COLUMNS), bold=True)
         self._rows += 1
+        detection = detection | {"bearing_deg": round(detection["bearing_deg"], 2) % 360}  # never 360.00
         cells = (
             "-".rjust(width) if detection.get(key) is None else f"{detection[key]:{width}.{digits}f}"
             for _, key, width, digits in _COLUMNS

@@ -3,18 +3,28 @@
 import re
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
 from stream_proc.settings.section import Section
 
 _ADDRESS = re.compile(r"tcp://(\[[0-9a-fA-F:.]+\]|[\w.{}-]+):(?P<port>\d{1,5})|ipc://.{1,100}", re.ASCII)
+_DESTINATION = re.compile(r"(udp|tcp)://(\[[0-9a-fA-F:.]+\]|[\w.-]+):(?P<port>\d{1,5})", re.ASCII)
 
 
 def _check_address(address: str) -> str:
     match = _ADDRESS.fullmatch(address)
     if not match or not 0 < int(match["port"] or 1) < 65536:
         raise ValueError("an address is tcp://HOST:PORT, or ipc://PATH with a path of at most 100 characters")
+    return address
+
+
+def _check_destination(address: str) -> str:
+    match = _DESTINATION.fullmatch(address)
+    if not match or not 0 < int(match["port"]) < 65536:
+        raise ValueError("give udp://HOST:PORT or tcp://HOST:PORT; for TLS, go through a tunnel such as stunnel")
+    urlsplit(address)  # which checks an IPv6 address
     return address
 
 
@@ -36,6 +46,9 @@ class NetworkSettings(Section):
     )
     http_host: str = Field("127.0.0.1", description="Interface of the page, the API and the metrics.")
     http_port: int = Field(8080, ge=0, le=65535, description="Their port. 0 takes any free one.")
+    cot: Annotated[str, AfterValidator(_check_destination)] | None = Field(
+        None, description="Send the tracks here as Cursor on Target: `udp://HOST:PORT` or `tcp://HOST:PORT`."
+    )
     shared_memory: bool = Field(True, description="Pass samples through `/dev/shm` wherever both ends share it.")
 
 

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
-from starlette.responses import FileResponse, RedirectResponse, Response
+from starlette.responses import HTMLResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from stream_proc.web.responses import refusal
@@ -55,7 +55,10 @@ class Guard:
         if scheme.lower() == "bearer" and _same(offered.strip(), token):
             return None
         reading, for_the_page = request.method in ("GET", "HEAD"), request.scope["path"] == "/"
-        if reading and for_the_page and _same(request.query_params.get("token", ""), token):
+        in_the_link = reading and _same(request.query_params.get("token", ""), token)
+        if in_the_link and request.scope["path"].endswith((".geojson", ".kml")):  # Google Earth sends no headers
+            return None
+        if in_the_link and for_the_page:
             signed_in = RedirectResponse("./", 303)  # takes the token out of the address bar
             signed_in.set_cookie(self._cookie_name, self._cookie, httponly=True, samesite="lax")
             return signed_in
@@ -63,7 +66,10 @@ class Guard:
             return None
         challenge = {"WWW-Authenticate": "Bearer"}
         if reading and for_the_page:
-            return FileResponse(_SIGN_IN, 401, challenge)
+            form = _SIGN_IN.read_text(encoding="utf-8")
+            return HTMLResponse(
+                form.replace(" hidden", "") if "token" in request.query_params else form, 401, challenge
+            )
         return refusal(401, "this server needs its token: send the header 'Authorization: Bearer TOKEN'", challenge)
 
     def _check_site(self, request: Request) -> Response | None:

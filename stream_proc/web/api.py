@@ -44,6 +44,8 @@ def api_routes(folder: Path, scene: Scene, status: Callable[[], dict[str, Any]])
     return [
         Route("/api/detections", partial(_page_of, output.detections, "id"), name="detections"),
         Route("/api/tracks", partial(_page_of, output.tracks, "track_id"), name="tracks"),
+        Route("/api/roads", partial(_page_of, output.roads, "way_id"), name="roads"),
+        Route("/api/traffic", partial(_page_of, output.traffic, "way_id"), name="traffic"),
         Route("/api/status", current_status),
         Route("/api/truth", take_truth, methods=["POST"]),
     ]
@@ -71,7 +73,7 @@ def _start(log: Path, id_key: str, query: Mapping[str, str]) -> int:
     stream, pulse = number(query, "stream", int, least=0), number(query, "pulse", int)
     if "after" not in query:
         return cursor_at(log, stream, pulse)
-    # A track can be updated twice at one pulse. Going on from the first repeats a record; the other way loses one.
+    # A track or a way can have two records at one pulse. Going on from the first repeats one, and loses none.
     for record, cursor in records_between(log, stream, pulse, pulse):
         if str(record.get(id_key)) == query["after"]:
             return cursor

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import zlib
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Mapping
@@ -54,10 +55,17 @@ class Archive:
         self._map_keys = {str(name) for name in self._maps}
         self._durations_s = [radar.clock.seconds(self._last_pulse(stream)) for stream, radar in enumerate(self._radars)]
         self._load = functools.lru_cache(maxsize=3)(self._read_mosaic)
+        # It tells this run from another on the same port, and is the same whenever this one is served.
+        self._run = f"{zlib.crc32(repr((path.resolve(), self.summary['streams'][0].get('began'))).encode()):08x}"
 
     def feed(self, query: Mapping[str, str]) -> dict[str, Any]:
-        """The scene at `time_s` of `stream`; by default, at the end of the last one."""
+        """The scene at `time_s` of `stream`; by default, at the end of the last one.
+
+        A query that names another `run` gets the moment at which the page opens.
+        """
         last = len(self._radars) - 1
+        if query.get("run", self._run) != self._run:
+            query = {"time_s": str(self._last_tracked_s(last))}
         stream = number(query, "stream", int, last, least=0, most=last)
         radar, duration_s = self._radars[stream], self._durations_s[stream]
         time_s = min(number(query, "time_s", float, duration_s, least=0), duration_s)
@@ -71,15 +79,18 @@ class Archive:
         dwells = recent(self._folder.dwells, TRAILS_S, MOST_PATH_POINTS)
         shown = self._maps_at(stream, time_s)
         return {
-            "epoch": f"stream-{stream}",
+            "run": self._run,
+            "epoch": f"{self._run}-{stream}",
             "durations_s": self._durations_s,
             "has_truth": bool(self.truth),
             "stream": stream,
             "radar": describe_radar(radar),
             "status": self._status(stream),
+            "pulse": round(radar.clock.pulses(time_s)),
             "time_s": time_s,
             "sweep": shown[-1].sweep if shown else None,
             "maps": [describe_map(key, mosaic) for key in map(str, shown) if (mosaic := self._load(key))],
+            "first_map_s": next((radar.clock.seconds(m.last_pulse) for m in self._maps if m.stream == stream), None),
             "detections": detections,
             "tracks": recent(self._folder.tracks, TRAILS_S, MOST_TRACK_UPDATES),
             # Older folders have no dwell log, but each detection says where the antenna was.
@@ -89,6 +100,15 @@ class Archive:
 
     def mosaic(self, key: str) -> Mosaic | None:
         return self._load(key) if key in self._map_keys else None
+
+    def _last_tracked_s(self, stream: int) -> float:
+        """When a track was last seen, before the stream's end ended them all. Without one lately, that end."""
+        clock, end_s, tracks = self._radars[stream].clock, self._durations_s[stream], self._folder.tracks
+        if tracks not in self._logs:
+            return end_s
+        first, stop = round(clock.pulses(end_s - TRAILS_S)), last_pulse(tracks, stream)
+        updates = records_between(tracks, stream, first, stop - 1)
+        return max((clock.seconds(u["pulse"]) for u, _ in updates if u["status"] == "confirmed"), default=end_s)
 
     def _status(self, stream: int) -> dict[str, Any]:
         """What a live stream's last status message said of its notices and repairs."""

@@ -71,7 +71,8 @@ class Live:
         """Everything since the query's `cursor`, or all that is kept if its `epoch` is not this stream's."""
         with self._lock:
             cursor = number(query, "cursor", int, 0) if query.get("epoch") == self._epoch else 0
-            feed: dict[str, Any] = {"epoch": self._epoch, "cursor": self._count, "has_truth": bool(self.truth)}
+            feed: dict[str, Any] = {"run": self._epoch, "epoch": self._epoch, "cursor": self._count}
+            feed |= {"has_truth": bool(self.truth), "simulator": self.truth.heard}
             if self._radar is None:
                 return feed
             radar, (viewed_at, view) = self._radar, self._view
@@ -83,6 +84,7 @@ class Live:
         time_s = radar.clock.seconds(max(latest_pulses))
         return feed | {
             "radar": None if cursor else describe_radar(radar),
+            "pulse": max(latest_pulses),
             "time_s": time_s,
             "sweep": sheets[-1].sweep if sheets else None,
             "maps": [describe_map(self._key(sheet.first_pulse), sheet.mosaic) for sheet in sheets],

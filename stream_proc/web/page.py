@@ -12,6 +12,7 @@ from stream_proc.errors import InputError
 from stream_proc.output.mosaic import BLOCK, Box
 from stream_proc.web.query import number
 from stream_proc.web.responses import json_response, refusal
+from stream_proc.web.roads import Roads
 from stream_proc.web.scene import Scene
 
 STATIC = Path(__file__).with_name("static")
@@ -21,7 +22,7 @@ _MAX_WINDOW_PIXELS = 1 << 23
 _DB_PER_LEVEL = 0.4
 
 
-def page_routes(scene: Scene) -> list[Route]:
+def page_routes(scene: Scene, roads: Roads, run_name: str) -> list[Route]:
     files = {path.relative_to(STATIC).as_posix(): path for path in STATIC.rglob("*") if path.suffix in _MEDIA_TYPES}
 
     async def file(request: Request) -> Response:
@@ -29,7 +30,11 @@ def page_routes(scene: Scene) -> list[Route]:
         return FileResponse(path, media_type=_MEDIA_TYPES[path.suffix]) if path else refusal(404, "no such file")
 
     async def feed(request: Request) -> Response:
-        return json_response(scene.feed(request.query_params))
+        return json_response(scene.feed(request.query_params) | {"name": run_name})
+
+    async def road_news(request: Request) -> Response:
+        stream, pulse, cursor = (number(request.query_params, name, int) for name in ("stream", "pulse", "cursor"))
+        return json_response(roads.news(stream, pulse, cursor, request.query_params.get("interval", "")))
 
     async def truth(request: Request) -> Response:
         start_s, stop_s = (number(request.query_params, name, float) for name in ("start_s", "stop_s"))
@@ -62,5 +67,6 @@ def page_routes(scene: Scene) -> list[Route]:
         Route("/static/{name:path}", file),
         Route("/page/feed", feed),
         Route("/page/pixels", pixels),
+        Route("/page/roads", road_news),
         Route("/page/truth", truth),
     ]

@@ -16,10 +16,13 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
 from stream_proc.errors import InputError
+from stream_proc.output.folder import OutputFolder
 from stream_proc.web.access import Guard
 from stream_proc.web.api import api_routes
+from stream_proc.web.layers import layer_routes
 from stream_proc.web.page import page_routes
 from stream_proc.web.responses import refusal
+from stream_proc.web.roads import Roads
 from stream_proc.web.scene import Scene
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -49,8 +52,10 @@ class Server:
         self.url = f"http://{name}:{self.port}"
         self.link = f"{self.url}/?{urlencode({'token': token})}" if token else self.url  # for a person to open
 
+        roads = Roads(OutputFolder(folder))
+        public = [*_probe_routes(ready, metrics), *api_routes(folder, scene, status), *layer_routes(scene, roads)]
         app = Starlette(
-            routes=[*_probe_routes(ready, metrics), *api_routes(folder, scene, status), *page_routes(scene)],
+            routes=[*public, *page_routes(scene, roads, folder.resolve().name)],
             exception_handlers={InputError: _refuse, HTTPException: _refuse},
         )
         config = uvicorn.Config(

@@ -46,6 +46,7 @@ class Truth:
     """Each vehicle's path, as samples in time order."""
 
     def __init__(self, bounded: bool = True) -> None:
+        self.heard = False  # a simulator sends an empty document as it starts
         self._bounded = bounded
         self._paths: dict[str, list[Sample]] = {}
 
@@ -73,6 +74,7 @@ class Truth:
             vehicles = _Document.model_validate_json(document).vehicles
         except ValidationError as error:
             raise InputError(first_problem(error)) from None
+        self.heard = True
         for vehicle in vehicles:
             path = self._paths.pop(vehicle.id, [])
             start = bisect_left(path, vehicle.time_s[0], key=_time_s)

@@ -6,6 +6,14 @@ import pytest
 from tests.web.support import Sink
 
 _QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+_BROWSERS = {
+    "chromium": (("chromium", "chromium-browser", "google-chrome"), {"args": _QUIET}),
+    # The channel drives an unpatched Firefox. Without a screen, it must be told that it has a mouse.
+    "firefox": (
+        ("firefox-esr", "firefox"),
+        {"channel": "moz-firefox", "firefox_user_prefs": {"ui.primaryPointerCapabilities": 6}},
+    ),
+}
 
 
 @pytest.fixture
@@ -14,17 +22,19 @@ def sink(tmp_path):
         yield sink
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
+    """Chromium, or with PAGE_BROWSER=firefox the system's Firefox."""
+    kind = os.environ.get("PAGE_BROWSER", "chromium")
+    names, options = _BROWSERS[kind]
     executable = next(filter(None, map(shutil.which, names)), None)
     if executable is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("the page's tests need chromium on the PATH")
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"the page's tests need {kind} on the PATH")
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=20_000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=_QUIET)
+        browser = getattr(playwright, kind).launch(executable_path=executable, **options)
         yield browser
         browser.close()
 
@@ -44,4 +54,4 @@ def page(browser):
 
 def _is_a_bug(logged):
     """The page catches and logs what goes wrong while it polls. Only a lost server or map is expected there."""
-    return not any(expected in logged for expected in ("Failed to fetch", "that map is gone"))
+    return not any(expected in logged for expected in ("Failed to fetch", "NetworkError", "that map is gone"))

@@ -7,7 +7,7 @@ import pytest
 
 from stream_proc.web.archive import Archive
 from stream_proc.web.server import Server
-from tests.web.support import ask, detection, sweep_tiles, track
+from tests.web.support import ask, detection, log_roads, sweep_tiles, track, traffic, way
 
 PAGES = [{"cursor": 0, "limit": 5}, {"stream": 0, "pulse": 5, "after": "a"}]
 WINDOW = {"top": -300, "left": -300, "bottom": 300, "right": 300, "level": 1, "after": 0, "black_db": 0}
@@ -35,12 +35,15 @@ AWKWARD = [
 def test_spoilt_queries(sink, tmp_path, finished):
     sink.begin()
     sink.feed(sweep_tiles(0), [detection(pulse) for pulse in (5, 9)], [track(1, 9)])
+    log_roads(tmp_path, [way(1, (0, 0), (9, 9))], [traffic(1, 9)])
     sink.maps.finish()
     with Server("127.0.0.1", 0, tmp_path, Archive(tmp_path) if finished else sink.live, dict) as server:
         feed = ask(server.port, "/page/feed").json()
         queries = [
             *((path, query) for path in ("/api/detections", "/api/tracks") for query in PAGES),
             ("/page/feed", {"stream": 0, "time_s": 1, "epoch": feed["epoch"], "after": 0}),
+            ("/page/roads", {"stream": 0, "pulse": 5, "cursor": 0, "interval": ""}),
+            ("/api/traffic.kml", {"stream": 0, "time_s": 1}),
             ("/page/truth", {"start_s": 0, "stop_s": 1}),
             *[("/page/pixels", WINDOW | {"key": feed["maps"][0]["key"]})] * 3,
         ]

@@ -10,50 +10,18 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from sim_radar.front_end import tell_page
 from stream_proc.messages import RangeDopplerView
 from stream_proc.radar.frames import to_geodetic
 from tests.support import wait_for
+from tests.web.looking import TRACK_GREEN, TRUTH_PINK, WHITE, column, is_inked, on_screen, read, shows
 from tests.web.support import FIXED_RADAR, PIXEL_M, RADAR, Sink, detection, sweep_tiles, track, view
 
-WHITE, TRACK_GREEN, TRUTH_PINK = (255, 255, 255), (110, 231, 168), (255, 122, 224)
 MOVERS = [
     detection(500, -300, 100, radial_speed_mps=-25, snr_db=30, bearing_sigma_deg=0.2),
     detection(1500, 300, -100, radial_speed_mps=25, snr_db=18, method="<img src=x onerror=boom()>"),
 ]
 TRUTH = json.dumps({"vehicles": [{"id": "car", "time_s": [0, 10], "east_m": [-200, -200], "north_m": [-200, 300]}]})
-
-_IMPORT = "const { map, scene } = await import('./static/main.js');"
-_PIXELS = f"""async ([id, east, north, reach]) => {{
-  {_IMPORT}
-  const [x, y] = map.viewport.toScreen(east, north).map((css) => Math.round(css * devicePixelRatio));
-  const side = 2 * reach + 1;
-  return [...document.getElementById(id).getContext('2d').getImageData(x - reach, y - reach, side, side).data];
-}}"""
-
-
-def read(page, expression):
-    return page.evaluate(f"async () => {{ {_IMPORT} return {expression}; }}")
-
-
-def shows(page, canvas, east_m, north_m, colour, reach_px=0):
-    """Whether a canvas has nearly this colour near a ground point."""
-    data = page.evaluate(_PIXELS, [canvas, east_m, north_m, reach_px])
-    pixels = (data[start : start + 4] for start in range(0, len(data), 4))
-    return any(alpha > 90 and max(abs(a - b) for a, b in zip(rgb, colour, strict=True)) < 45 for *rgb, alpha in pixels)
-
-
-def is_inked(page, canvas, east_m, north_m, reach_px=0):
-    return any(page.evaluate(_PIXELS, [canvas, east_m, north_m, reach_px])[3::4])
-
-
-def on_screen(page, east_m, north_m):
-    x, y = read(page, f"map.viewport.toScreen({east_m}, {north_m})")
-    corner = page.locator("#marks").bounding_box()
-    return corner["x"] + x, corner["y"] + y
-
-
-def column(page, number):
-    return page.locator(f"#table td:nth-child({number})")
 
 
 def visit_late(page, sink):
@@ -130,7 +98,7 @@ def test_the_table_and_the_map_are_linked_by_mouse_and_keyboard(page, sink):
 
     page.click("#list-tracks")
     page.get_by_role("cell", name="T7").click()
-    expect(page.locator("#crossing-note")).to_have_text(f"T7, detection {MOVERS[1]['id']}")
+    expect(page.locator("#crossing-note")).to_have_text(f"T7's last detection {MOVERS[1]['id']}")
     assert read(page, "[map.viewport.eastM, map.viewport.northM]") == [100, -200]
 
     page.focus("#marks")
@@ -141,8 +109,15 @@ def test_the_table_and_the_map_are_linked_by_mouse_and_keyboard(page, sink):
 def test_it_shows_repairs_calibrated_values_and_doubts(page, sink):
     sink.status = {
         "pulses": 2000,
-        "repairs": {"pointing": 1500, "gain": 0, "iq_imbalance": 2000, "blanked": 1, "<i>new_kind": 100},
-        "estimates": {"iq_gain_db": 0.5, "iq_phase_deg": -3}
+        "repairs": {
+            "pointing": 1500,
+            "gain": 500,
+            "leakage": 0,
+            "iq_imbalance": 2000,
+            "blanked": 1,
+            "<i>new_kind": 100,
+        },
+        "estimates": {"iq_gain_db": 0.5, "iq_phase_deg": -3, "gain_db": -0.3, "gain_step_db": 2}
         | {"pointing_offset_deg": -0.7971, "pointing_sigma_deg": 0.0251, "pointing_delay_s": 0.0294},
     }
     sink.begin(RADAR.model_copy(update={"unit_echo_db": 0}))
@@ -150,8 +125,12 @@ def test_it_shows_repairs_calibrated_values_and_doubts(page, sink):
     sink.feed(sweep_tiles(0), [lorry], [track(1, 500, -300, 0, position_covariance_m2=[1600, 1590, 1600])])
     page.goto(sink.server.link)
     expect(page.locator("#pointing")).to_contain_text("0.797 ± 0.025°, logged 29 ms late")
-    expect(page.locator("#repair-list dt")).to_have_text(["I/Q imbalance", "Blanked pulses", "Pointing", "<i>new kind"])
-    expect(page.locator("#repair-list dd")).to_contain_text(["100% · +0.50 dB", "under 0.1%", "75%", "5.0%"])
+    expect(page.locator("#repair-list dt")).to_have_text(
+        ["I/Q imbalance", "Gain steps", "Blanked pulses", "Pointing", "<i>new kind"]
+    )
+    expect(page.locator("#repair-list dd")).to_contain_text(
+        ["100% · +0.50 dB", "25% · the last +2.0 dB", "under 0.1%", "75%", "5.0%"]
+    )
     expect(page.locator("#table td")).to_contain_text(["+12.0?", "25.0", "18.2"])
     expect(page.locator("#facts dd")).to_contain_text(["± 0.0040 m/s", f"{RADAR.blind_speed_mps:.3g} m/s", "100.0 m"])
     expect(page.locator("#level-name")).to_have_text("Sigma nought, dB")
@@ -194,10 +173,16 @@ def test_it_follows_a_stream_from_waiting_to_a_restarted_server(page, tmp_path):
     state = page.locator("#state")
     with Sink(tmp_path, token="secret") as sink:
         page.goto(sink.server.url)
+        expect(page.get_by_role("alert")).to_be_hidden()
+        page.get_by_label("Token").fill("secrete")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_contain_text("not this server's token")
         page.get_by_label("Token").fill("secret")
         page.keyboard.press("Enter")
         expect(state).to_have_text("Waiting")
         assert "secret" not in page.url
+        tell_page(sink.server.url, "secret", [])
+        expect(page.locator("#explanation")).to_contain_text("The simulator is starting")
 
         sink.begin()
         sink.feed(sweep_tiles(0), view=view(1900))
@@ -258,3 +243,7 @@ def test_view_opens_a_finished_run_with_a_time_slider(page, tmp_path):
         finally:
             view.send_signal(signal.SIGTERM)
     assert view.returncode == 0
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as view:
+        again = view.stdout.readline().split()[0]
+        view.terminate()
+    assert page.url.startswith(again), "links outlive a restart"

@@ -8,6 +8,7 @@ from stream_proc.messages import Detection, RangeDopplerView, Tile
 from stream_proc.output.checkpoint import StreamRecord
 from stream_proc.output.json_log import Record
 from stream_proc.runtime.sink.publisher import Publisher
+from stream_proc.runtime.sink.tak import TakSender
 from stream_proc.runtime.telemetry.monitor import Snapshot
 from stream_proc.runtime.transport.keys import http_token
 from stream_proc.runtime.transport.sockets import Sockets, listening_interface
@@ -32,12 +33,15 @@ class Endpoints(Observer):
         if sink.streams:
             self.begin(sink.stream)
         self._closing = contextlib.ExitStack()
+        self._tak = TakSender(settings.network.cot) if settings.network.cot else None
+        if self._tak:
+            self._closing.callback(self._tak.close)
         server = Server(
             listening_interface(settings.network.http_host, "network.http_host", settings),
             settings.network.http_port,
             settings.output.folder,
             scene=self._scene,
-            status=lambda: self._snapshot.status(),
+            status=self._status,
             ready=lambda: self._snapshot.ready,
             metrics=self._metrics,
             token=http_token(settings.access),
@@ -46,7 +50,7 @@ class Endpoints(Observer):
 
     def show(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
-        self._publisher.publish(b"status", snapshot.status())
+        self._publisher.publish(b"status", self._status())
 
     def begin(self, record: StreamRecord) -> None:
         self._scene.begin(record.stream, record.radar)
@@ -61,6 +65,8 @@ class Endpoints(Observer):
         for update in updates:
             self._publisher.publish(b"track", update)
         self._scene.add(tracks=updates)
+        if self._tak:
+            self._tak.add(self._sink.stream, updates)
 
     def tiles(self, tiles: list[Tile]) -> None:
         for tile in tiles:
@@ -68,6 +74,12 @@ class Endpoints(Observer):
 
     def close(self) -> None:
         self._closing.close()
+
+    def _status(self) -> Record:
+        status = self._snapshot.status()
+        if problem := self._tak and self._tak.problem:
+            status["notices"].insert(0, problem)
+        return status
 
     def _metrics(self) -> bytes:
         from stream_proc.runtime.telemetry.metrics import render

@@ -12,6 +12,7 @@ export const INK = {
   truth: "#ff7ae0",
   beam: "#f5e9a8",
   hit: "#7cf0ff",
+  unseen: "#b79ce6",
 };
 
 /** The speed at either end of the colour scale. A fixed radar often watches people, at a few metres a second. */
@@ -19,6 +20,7 @@ export const speedSpanMps = (radar) => (radar?.fixed ? clamp(roundUp(radar.blind
 
 // Blue against orange stays distinct with the common colour blindnesses, and from the grey ground.
 const SPEED = [[40, 125, 255], [70, 205, 255], [240, 240, 225], [255, 190, 60], [255, 95, 35]];
+const ROAD = [[230, 55, 80], [250, 205, 70], [45, 205, 200]];
 const HEAT = [[7, 10, 15], [36, 22, 84], [122, 36, 112], [212, 78, 70], [250, 166, 40], [252, 250, 190]];
 
 function along(stops, share) {
@@ -28,7 +30,10 @@ function along(stops, share) {
 }
 
 export const speedColour = (radialMps, radar) => `rgb(${along(SPEED, 0.5 + radialMps / (2 * speedSpanMps(radar)))})`;
-export const SPEED_GRADIENT = `linear-gradient(to right, ${SPEED.map((stop) => `rgb(${stop})`)})`;
+export const FASTEST_ROAD_MPS = 30;
+export const roadColour = (speedMps) => `rgb(${along(ROAD, Math.round(speedMps) / FASTEST_ROAD_MPS)})`;
+const gradient = (stops) => `linear-gradient(to right, ${stops.map((stop) => `rgb(${stop})`)})`;
+export const [SPEED_GRADIENT, ROAD_GRADIENT] = [SPEED, ROAD].map(gradient);
 export const heat = (share) => along(HEAT, share);
 
 /** 256 opaque pixels, packed as ImageData holds them, from a function that gives a level's red, green and blue. */

@@ -22,6 +22,8 @@ export function fixed(value, decimals = 0) {
 }
 
 export const signed = (value, decimals = 0) => (value > 0 ? "+" : "") + fixed(value, decimals);
+/** Rounded first, so that it never reads 360. */
+export const bearing = (degrees, decimals = 0) => fixed(Number(degrees?.toFixed(decimals)) % 360, decimals);
 export const brief = (value, digits = 3) => String(Number(value.toPrecision(digits)));
 export const distance = (metres, digits) =>
   metres >= 1000 ? `${brief(metres / 1000, digits)} km` : `${brief(metres, digits)} m`;

@@ -13,7 +13,7 @@ const ENDED_TRACKS_S = 4;
 /** A lost or ended track has no usable prediction, so it stays where it was last seen. */
 export const isFollowed = ({ status }) => status === "confirmed" || status === "coasting";
 
-/** Announces "reset" for a new stream, "change" for new data and "select" for a new selection. */
+/** Announces "reset" for a new stream, "change" for new data, "roads" for new traffic and "select" for a choice. */
 export class Scene extends EventTarget {
   recorded = false;
   #digest;
@@ -34,13 +34,21 @@ export class Scene extends EventTarget {
     }
     this.recorded = "durations_s" in feed;
     if (this.recorded) Object.assign(this, { detections: [], tracks: new Map(), path: [] });
-    this.hasTruth = feed.has_truth;
+    Object.assign(this, { run: feed.run, hasTruth: feed.has_truth });
     this.radar = feed.radar ?? this.radar;
     if (this.radar) this.#absorbStream(feed);
     this.#announce("change");
   }
 
-  /** Chooses `{detection}` or `{trackId}`, or nothing. With `reveal`, the map moves to show it. */
+  /** Takes in the ways that are new, and the traffic if its interval is. */
+  absorbRoads({ ways, cursor, interval, traffic }) {
+    this.roadsRead = { cursor, interval };
+    for (const { way_id, points_m } of ways) this.ways.set(way_id, [...(this.ways.get(way_id) ?? []), points_m]);
+    this.traffic = traffic ?? this.traffic;
+    if (ways.length || traffic) this.#announce("roads");
+  }
+
+  /** Chooses `{detection}`, `{trackId}` or `{wayId, forward}`, or nothing. With `reveal`, the map moves to show it. */
   select(selection, reveal = false) {
     this.selection = selection;
     this.dispatchEvent(new CustomEvent("select", { detail: { reveal } }));
@@ -57,6 +65,12 @@ export class Scene extends EventTarget {
     return id ? this.detections.find((detection) => detection.id === id) : this.selection?.detection;
   }
 
+  /** The traffic of the selected way and direction. */
+  get selectedRoad() {
+    const { wayId, forward } = this.selection ?? {};
+    return this.traffic.find((row) => row.way_id === wayId && row.forward === forward);
+  }
+
   /** The slant ranges worth plotting: the swath, without its far part if all detections lie much nearer. */
   get rangeSpanM() {
     const [nearM, farM] = this.radar?.swath_m ?? [];
@@ -65,26 +79,29 @@ export class Scene extends EventTarget {
   }
 
   #absorbStream(feed) {
-    Object.assign(this, { durationS: feed.durations_s?.[feed.stream], dwell: feed.dwell });
+    Object.assign(this, { durationS: feed.durations_s?.[feed.stream], dwell: feed.dwell, pulse: feed.pulse });
     Object.assign(this, { stream: feed.stream, timeS: feed.time_s, sweep: feed.sweep, maps: feed.maps });
+    this.firstMapS = feed.first_map_s;
     this.view = feed.view ?? this.view;
     this.path = this.path.concat(feed.path).slice(-MOST_PATH_POINTS);
     this.detections = this.detections
       .concat(feed.detections)
       .filter((detection) => detection.time_s > this.timeS - DETECTIONS_S)
       .slice(-MOST_DETECTIONS);
+    const chosen = this.selection?.detection;
+    if (this.recorded && chosen && !this.detections.some(({ id }) => id === chosen.id)) this.select(null);
     for (const update of feed.tracks) {
       const trail = this.tracks.get(update.track_id) ?? [];
       // A prediction stands only until the next update.
       const kept = trail.filter((old) => old.status === "confirmed" && old.time_s > update.time_s - TRAILS_S);
       const seen = isFollowed(update) ? update : kept.at(-1);
-      const head = { ...update, east_m: seen?.east_m, north_m: seen?.north_m };
+      const head = { ...seen, status: update.status, updatedS: update.time_s };
       if (seen) this.tracks.set(update.track_id, [...kept.slice(-MOST_TRAIL_POINTS), head]);
       else this.tracks.delete(update.track_id);
     }
     for (const [id, trail] of this.tracks) {
-      const { status, time_s } = trail.at(-1);
-      const expired = this.timeS - time_s > (status === "ended" ? ENDED_TRACKS_S : TRAILS_S);
+      const { status, updatedS } = trail.at(-1);
+      const expired = this.timeS - updatedS > (status === "ended" ? ENDED_TRACKS_S : TRAILS_S);
       if (expired || this.tracks.size > MOST_TRACKS) this.tracks.delete(id);
     }
   }
@@ -92,6 +109,7 @@ export class Scene extends EventTarget {
   #clear(epoch) {
     Object.assign(this, { epoch, radar: null, stream: 0, timeS: 0, sweep: null, view: null, selection: null });
     Object.assign(this, { maps: [], detections: [], tracks: new Map(), path: [], truth: {}, hasTruth: false });
+    Object.assign(this, { ways: new Map(), traffic: [], roadsRead: { cursor: 0, interval: "" } });
   }
 
   #announce(name) {

@@ -4,7 +4,7 @@ const CLICK_SLOP_PX = 5;
 const KEY_STEP_PX = 60;
 export const ZOOM_STEP = 1.6;
 
-export function listenForGestures(canvas, { pan, zoom, hover, click, keys }) {
+export function listenForGestures(canvas, { pan, zoom, hover, click, unclick, keys }) {
   const pointers = new Map();
   let travelPx = 0;
   const placeOf = (event) => [event.offsetX, event.offsetY];
@@ -32,11 +32,16 @@ export function listenForGestures(canvas, { pan, zoom, hover, click, keys }) {
     pan(after.x - before.x, after.y - before.y);
     if (before.spread && after.spread) zoom(after.spread / before.spread, after.x, after.y);
   });
-  canvas.addEventListener("pointerup", (event) => {
-    if (pointers.delete(event.pointerId) && travelPx <= CLICK_SLOP_PX) click(placeOf(event));
+  for (const name of ["pointerup", "pointercancel"]) {
+    canvas.addEventListener(name, (event) => pointers.delete(event.pointerId));
+  }
+  canvas.addEventListener("click", (event) => {
+    if (event.detail < 2 && travelPx <= CLICK_SLOP_PX) click(placeOf(event));
   });
-  canvas.addEventListener("pointercancel", (event) => pointers.delete(event.pointerId));
-  canvas.addEventListener("dblclick", (event) => zoom(2, ...placeOf(event)));
+  canvas.addEventListener("dblclick", (event) => {
+    unclick(); // its first click was not meant as a choice
+    zoom(2, ...placeOf(event));
+  });
 
   const onWheel = (event) => {
     event.preventDefault();

@@ -14,6 +14,8 @@ export class Ground {
   #scene;
   #viewport;
   #rasters = [];
+  #whole = []; // during a pause, all of each map
+  #gone = false; // whether the server has failed to give the part in view
   #autoDb = null;
   #fetching = false;
   redraw = oncePerFrame(() => this.#draw());
@@ -22,7 +24,7 @@ export class Ground {
     this.#scene = scene;
     this.#viewport = viewport;
     scene.addEventListener("reset", () => {
-      [this.#rasters, this.#autoDb] = [[], null];
+      [this.#rasters, this.#whole, this.#autoDb] = [[], [], null];
       this.redraw();
     });
     for (const id of ["brightness", "contrast"]) byId(id).addEventListener("input", this.redraw);
@@ -35,7 +37,7 @@ export class Ground {
 
   /** The decibels of the pixel on show at a point, if it is lit. */
   levelDb(eastM, northM) {
-    return this.#rasters.map((raster) => raster.levelDb(eastM, northM)).findLast(Number.isFinite);
+    return this.#shown.map((raster) => raster.levelDb(eastM, northM)).findLast(Number.isFinite);
   }
 
   /** Brings the rasters up to date, one request at a time. The old ones stay on show until then. */
@@ -44,11 +46,32 @@ export class Ground {
     this.#fetching = true;
     try {
       while (await this.#fetchOnce()) this.redraw();
+      this.#gone = false;
     } catch (error) {
+      this.#gone = true;
+      this.redraw();
       console.debug(error); // the map has given way to a newer one, or the server is away: the next feed says which
     } finally {
       this.#fetching = false;
     }
+  }
+
+  /** The server keeps only two sweeps, so a pause takes its own copy of them, as fine as it can afford. */
+  hold(paused) {
+    this.#whole = (paused ? this.#scene.maps : []).map((map) => {
+      const { top, left, bottom, right } = map.box;
+      const level = clamp(Math.ceil(Math.log2(((bottom - top) * (right - left)) / MOST_PIXELS) / 2), 0, COARSEST_LEVEL);
+      const [down, up] = [Math.floor, Math.ceil].map((round) => (edge) => round(edge / 2 ** level));
+      return new Raster(map, level, { top: down(top), left: down(left), bottom: up(bottom), right: up(right) });
+    });
+    for (const raster of this.#whole) raster.catchUp().then(this.redraw, console.debug);
+  }
+
+  /** The rasters to draw, lowest first. */
+  get #shown() {
+    if (!this.#gone || this.#whole.length === 0) return this.#rasters;
+    const finer = (whole) => this.#rasters.filter(({ key, level }) => key === whole.key && level < whole.level);
+    return this.#whole.flatMap((whole) => [whole, ...finer(whole)]);
   }
 
   /** One pass over the maps. Says whether anything changed. */
@@ -102,7 +125,7 @@ export class Ground {
   #draw() {
     const { context } = freshContext(byId("ground"));
     showLevels(this.#scene.radar, this.#shadesDb);
-    for (const raster of this.#shadesDb ? this.#rasters : []) raster.draw(context, this.#viewport, this.#shadesDb);
+    for (const raster of this.#shadesDb ? this.#shown : []) raster.draw(context, this.#viewport, this.#shadesDb);
   }
 
   /** The decibels of black and of white, or null while there is no map. */

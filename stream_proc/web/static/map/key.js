@@ -1,14 +1,17 @@
 // The map's key: scale bar, speed colours, grey levels, and what lies under the cursor.
 
-import { SPEED_GRADIENT, speedSpanMps } from "../colours.js";
+import { FASTEST_ROAD_MPS, ROAD_GRADIENT, SPEED_GRADIENT, speedSpanMps } from "../colours.js";
 import { byId, element, setText } from "../dom.js";
 import { toGeodetic } from "../geodesy.js";
 import { decimalsFor, distance, fixed, latitude, longitude, roundDown } from "../numbers.js";
 
 byId("speed-ramp").style.background = SPEED_GRADIENT;
-for (const id of ["speed-ends", "level-ends"]) byId(id).append(element("span"), element("span"));
+byId("road-ramp").style.background = ROAD_GRADIENT;
+for (const id of ["speed-ends", "road-ends", "level-ends"]) byId(id).append(element("span"), element("span"));
 
 const showEnds = (id, texts) => texts.forEach((text, end) => setText(byId(id).children[end], text));
+
+showEnds("road-ends", ["0", `${FASTEST_ROAD_MPS} or more`]);
 
 export function showSpeeds(radar) {
   showEnds("speed-ends", [`−${speedSpanMps(radar)} closing`, `+${speedSpanMps(radar)} away`]);

@@ -1,7 +1,7 @@
 // Detections, tracks and the simulator's truth, drawn over the map.
 
 import { INK, speedColour } from "../colours.js";
-import { tracePath } from "../dom.js";
+import { isShown, tracePath } from "../dom.js";
 import { clamp, radians } from "../numbers.js";
 import { DETECTIONS_S, isFollowed } from "../scene.js";
 import { detectionOutline, groundAbout, trackOutline } from "./uncertainty.js";
@@ -14,7 +14,13 @@ const FIXED_OUTLINES_S = 0.3;
 const LABEL_PX = [30, 12];
 const LABELLED_WITHIN_M_PER_PX = 20;
 
+// A track's head lies on its last detection, and its trail on the older ones, which must stay within reach.
+const FAVOUR_PX = { head: 6, arrow: 3, label: 6, trail: -5 };
+
 export const placeOf = (viewport, { east_m, north_m }) => viewport.toScreen(east_m, north_m);
+
+/** Where a detection is drawn: on its road, while roads are shown. */
+export const dotOf = (detection) => (isShown("roads") && detection.road) || detection;
 
 /** Strokes the current path over a dark edge, which keeps it legible on bright ground. */
 function strokeEdged(context, colour, width) {
@@ -28,7 +34,8 @@ function strokeEdged(context, colour, width) {
 export function drawDetections(context, viewport, scene, fresh) {
   const latestS = scene.detections.at(-1)?.time_s;
   for (const detection of scene.detections) {
-    const [x, y] = placeOf(viewport, detection);
+    const dot = dotOf(detection);
+    const [x, y] = placeOf(viewport, dot);
     const ageS = scene.timeS - detection.time_s;
     if (fresh !== ageS < FRESH_S || !viewport.holds([x, y], -200)) continue;
     const colour = speedColour(detection.radial_speed_mps, scene.radar);
@@ -36,7 +43,7 @@ export function drawDetections(context, viewport, scene, fresh) {
     // A fixed radar reports each mover many times a second, and all their outlines would cover the picture.
     const latest = detection.time_s > latestS - FIXED_OUTLINES_S;
     const outlined = scene.radar.fixed ? latest : fresh || viewport.metresPerPx < 3;
-    if (outlined) drawErrorAndExtent(context, viewport, detection, colour);
+    if (outlined && dot === detection) drawErrorAndExtent(context, viewport, detection, colour);
     context.beginPath();
     context.arc(x, y, fresh ? 3.2 : 2, 0, TURN);
     const [fillStyle, strokeStyle] = detection.speed_ambiguous ? [INK.shadow, colour] : [colour, INK.shadow];
@@ -62,45 +69,54 @@ function traceOnGround(context, viewport, points) {
   tracePath(context, points.map((point) => viewport.toScreen(...point)));
 }
 
+/** Gives the targets that a click can pick. */
 export function drawTracks(context, viewport, scene) {
-  const labels = [];
+  const [labels, targets] = [[], []];
+  const aim = (trackId, part, points) => targets.push({ selection: { trackId }, points, favourPx: FAVOUR_PX[part] });
   for (const [id, trail] of scene.tracks) {
     const head = trail.at(-1);
     const selected = id === scene.selection?.trackId;
     const colour = selected ? INK.selected : INK.track;
     const strength = head.status === "confirmed" ? 1 : 0.7;
     context.globalAlpha = strength * (selected ? 1 : 0.85);
-    tracePath(context, trail.map((update) => placeOf(viewport, update)));
+    const points = trail.map((update) => placeOf(viewport, update));
+    aim(id, "trail", points);
+    tracePath(context, points);
     strokeEdged(context, colour, selected ? 2 : 1.4);
 
     context.globalAlpha = strength;
     const [x, y] = placeOf(viewport, head);
     const leaderPx = clamp((head.speed_mps * LEADER_S) / viewport.metresPerPx, 15, 90);
-    if (isFollowed(head)) drawHeading(context, x, y, head, leaderPx, colour);
-    const label = [`T${id}`, x, y, colour];
+    aim(id, "head", [[x, y]]);
+    if (isFollowed(head)) aim(id, "arrow", drawHeading(context, x, y, head, leaderPx, colour));
+    const label = [id, x, y, colour];
     if (selected) labels.unshift(label);
     else if (isFollowed(head) && viewport.metresPerPx < LABELLED_WITHIN_M_PER_PX) labels.push(label);
   }
   context.globalAlpha = 1;
-  drawLabels(context, labels.filter(([, x, y]) => viewport.holds([x, y])));
+  drawLabels(context, labels.filter(([, x, y]) => viewport.holds([x, y])), aim);
+  return targets;
 }
 
 /** Each label goes to the right of its point, or to the left, or is left out if both places are taken. */
-function drawLabels(context, labels) {
+function drawLabels(context, labels, aim) {
   const [width, height] = LABEL_PX;
   const taken = [];
-  for (const [text, x, y, colour] of labels) {
+  for (const [id, x, y, colour] of labels) {
+    const text = `T${id}`;
+    const textPx = context.measureText(text).width;
     const isFree = (left) => taken.every(([atX, atY]) => Math.abs(atX - left) > width || Math.abs(atY - y) > height);
-    const left = [x + 13, x - 13 - context.measureText(text).width].find(isFree);
+    const left = [x + 13, x - 13 - textPx].find(isFree);
     if (left === undefined) continue;
     taken.push([left, y]);
+    aim(id, "label", [[left, y], [left + textPx, y]]);
     Object.assign(context, { strokeStyle: INK.shadow, lineWidth: 3, fillStyle: colour });
     context.strokeText(text, left, y + 4);
     context.fillText(text, left, y + 4);
   }
 }
 
-/** An arrow along the heading. Its head is hollow while the track is only a prediction. */
+/** An arrow along the heading. Its head is hollow while the track is only a prediction. Gives its two ends. */
 function drawHeading(context, x, y, { heading_deg, status }, lengthPx, colour) {
   context.save();
   context.translate(x, y);
@@ -111,6 +127,7 @@ function drawHeading(context, x, y, { heading_deg, status }, lengthPx, colour) {
   context.fillStyle = colour;
   if (status === "confirmed") context.fill();
   context.restore();
+  return [[x, y], [x + lengthPx * Math.sin(radians(heading_deg)), y - lengthPx * Math.cos(radians(heading_deg))]];
 }
 
 /** The part of a path of [time, east, north] that was driven by `timeS`, as [east, north]. */
@@ -138,9 +155,10 @@ export function drawTruth(context, viewport, scene) {
 }
 
 export function drawSelection(context, viewport, scene) {
-  const target = scene.selectedTrack ?? scene.selectedDetection;
+  const detection = scene.selection?.detection;
+  const target = detection ? dotOf(detection) : scene.selectedTrack;
   if (!target) return;
-  if (scene.selectedDetection) drawErrorAndExtent(context, viewport, scene.selectedDetection, INK.selected);
+  if (detection) drawErrorAndExtent(context, viewport, detection, INK.selected); // the radar's own, road or no road
   if (target.position_covariance_m2 && isFollowed(target)) {
     traceOnGround(context, viewport, trackOutline(target));
     strokeEdged(context, INK.track, 1.2);

@@ -30,6 +30,12 @@ export class Viewport {
     return x >= marginPx && y >= marginPx && x <= this.width - marginPx && y <= this.height - marginPx;
   }
 
+  /** Whether the box round some screen points overlaps the canvas. */
+  touches(points) {
+    const spans = (axis, size) => points.some((at) => at[axis] >= 0) && points.some((at) => at[axis] <= size);
+    return spans(0, this.width) && spans(1, this.height);
+  }
+
   pan(rightPx, downPx) {
     this.eastM -= rightPx * this.metresPerPx;
     this.northM += downPx * this.metresPerPx;

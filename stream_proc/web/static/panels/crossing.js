@@ -2,7 +2,7 @@
 
 import { INK, speedColour } from "../colours.js";
 import { byId, freshContext, oncePerFrame, setText, showRows, tracePath } from "../dom.js";
-import { brief, fixed, latitude, longitude, signed, withError } from "../numbers.js";
+import { bearing, brief, fixed, latitude, longitude, signed, withError } from "../numbers.js";
 import { plot } from "./plot.js";
 
 const FIT_POINTS = 80;
@@ -20,12 +20,13 @@ export class CrossingPanel {
 
   /** The selected detection, or until there is one, the strongest of the last whole sweep. */
   #choose() {
-    const { selectedDetection, selection, detections } = this.#scene;
+    const { selectedDetection, detections } = this.#scene;
+    const selection = this.#scene.selection?.wayId === undefined && this.#scene.selection;
     const whole = detections.filter(({ sweep }) => sweep === detections.at(-1).sweep - 1);
     const strongest = (whole.length ? whole : detections).toSorted((a, b) => b.snr_db - a.snr_db)[0];
     const detection = selection ? selectedDetection : strongest;
-    const track = selection?.trackId ? `T${selection.trackId}, ` : "";
-    const note = selection ? `${track}detection ${detection?.id ?? "too old"}` : "the strongest; click any detection";
+    const track = selection?.trackId ? `T${selection.trackId}'s last ` : "";
+    const note = selection ? `${track}detection ${detection?.id ?? "is too old"}` : "the strongest; click any detection";
     setText(byId("crossing-note"), detection || selection ? note : "no detections yet");
     if (detection === this.#shown) return;
     this.#shown = detection;
@@ -75,7 +76,7 @@ function factsOf(found, radar) {
   return [
     ["Time", `${fixed(found.time_s, 2)} s`],
     ["Range", `${withError(found.range_m, found.range_sigma_m)} m`],
-    ["Bearing", `${withError(found.bearing_deg, found.bearing_sigma_deg)}°`],
+    ["Bearing", `${withError(found.bearing_deg, found.bearing_sigma_deg, bearing)}°`],
     found.pointing_sigma_deg > 0 && ["Pointing", `± ${brief(found.pointing_sigma_deg, 2)}°`],
     ["Radial", `${withError(found.radial_speed_mps, found.speed_sigma_mps, signed)} m/s`],
     "speed_ambiguous" in found && ["Ambiguity", ambiguity],

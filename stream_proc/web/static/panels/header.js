@@ -4,35 +4,46 @@ import { byId, setText } from "../dom.js";
 import { brief, fixed, seconds } from "../numbers.js";
 
 const STALE_S = 3;
+const LATE_S = 3;
+const LOSS_SHOWN_MS = 5000;
 
 export class Header {
   paused = false;
   #scene;
+  #feed = {};
   #status = {};
+  #failure = null;
   #advanced = { timeS: null, atMs: -Infinity };
+  #lostAtMs = { pulses: -Infinity, imaging: -Infinity };
 
-  constructor(scene) {
+  constructor(scene, onPause) {
     this.#scene = scene;
     byId("pause").onclick = () => {
-      this.paused = byId("pause").getAttribute("aria-pressed") !== "true";
+      this.paused = !this.paused;
       byId("pause").ariaPressed = this.paused;
       setText(byId("pause"), this.paused ? "Resume" : "Pause");
-      if (this.paused) this.#showState("paused", "Paused");
+      this.#showState();
+      onPause(this.paused);
     };
   }
 
   showStatus(status) {
+    const before = this.#status;
+    if (status.pulses_lost > before.pulses_lost) this.#lostAtMs.pulses = performance.now();
+    if (status.stages?.dbs?.pulses_lost > before.stages?.dbs?.pulses_lost) this.#lostAtMs.imaging = performance.now();
     this.#status = status;
   }
 
+  /** The error of the last request, or null if it had none. */
   showFailure(error) {
-    const unreachable = error instanceof TypeError || error instanceof DOMException;
-    const cause = unreachable ? "The server does not answer" : `The server says: ${error.message}`;
-    this.#showState("disconnected", "Disconnected", `${cause}. Trying again…`);
+    this.#failure = error;
+    this.#showState();
   }
 
   showFeed(feed) {
-    const { radar, recorded, timeS, sweep, stream } = this.#scene;
+    const { radar, timeS, sweep, stream } = this.#scene;
+    document.title = `${feed.name} · stream-proc`;
+    setText(byId("run"), feed.name);
     setText(byId("radar"), radar ? describe(radar) : "");
     const clock = [stream > 0 && `stream ${stream}`, sweep !== null && `sweep ${sweep}`, seconds(timeS)];
     setText(byId("clock"), radar ? clock.filter(Boolean).join(" · ") : "");
@@ -40,20 +51,47 @@ export class Header {
     if (timeS !== this.#advanced.timeS) {
       this.#advanced = { timeS, atMs: this.#advanced.timeS === null ? -Infinity : performance.now() };
     }
-    const silentS = Math.min(feed.silent_s, (performance.now() - this.#advanced.atMs) / 1000);
-    if (recorded) this.#showState("recorded", "Recorded");
-    else if (this.paused) this.#showState("paused", "Paused");
-    else if (!radar) this.#showState("waiting", "Waiting", "Waiting for a front end to send pulses.");
-    else if (this.#status.state === "ended") this.#showState("ended", "Ended", "The stream has ended.");
-    else if (silentS > STALE_S) this.#showState("stale", "Stale", `Nothing new for ${fixed(silentS)} s.`);
-    else this.#showState("live", "Live");
+    this.#feed = feed;
+    this.showFailure(null);
   }
 
-  #showState(state, label, explanation = "") {
+  #showState() {
+    const [state, label, explanation = ""] = this.#state();
     byId("state").dataset.state = state;
     setText(byId("state"), label);
     setText(byId("explanation"), explanation);
     byId("explanation").hidden = !explanation;
+  }
+
+  /** The state's name, its label and, unless all is well, an explanation. */
+  #state() {
+    const [{ radar, recorded }, status, error] = [this.#scene, this.#status, this.#failure];
+    if (error) {
+      const unreachable = error instanceof TypeError || error instanceof DOMException;
+      const cause = unreachable ? "The server does not answer" : `The server says: ${error.message}`;
+      return ["disconnected", "Disconnected", `${cause}. Trying again…`];
+    }
+    if (recorded) return ["recorded", "Recorded"];
+    if (this.paused) return ["paused", "Paused"];
+    if (!radar) {
+      const starting = status.ready === false ? "The stages are" : this.#feed.simulator && "The simulator is";
+      if (starting) return ["waiting", "Starting", `${starting} starting. The first time takes a minute or two.`];
+      return ["waiting", "Waiting", "Waiting for a front end to send pulses."];
+    }
+    if (status.state === "ended") return ["ended", "Ended", "The stream has ended."];
+    const silentS = Math.min(this.#feed.silent_s, (performance.now() - this.#advanced.atMs) / 1000);
+    if (silentS > STALE_S) return ["stale", "Stale", `Nothing new for ${fixed(silentS)} s.`];
+
+    const stages = Object.entries(status.stages ?? {});
+    const lagS = Math.max(0, ...stages.map(([, stage]) => stage.lag_s ?? 0));
+    const isLosing = (what) => performance.now() - this.#lostAtMs[what] < LOSS_SHOWN_MS;
+    const troubles = [
+      lagS > LATE_S && `The picture is ${fixed(lagS)} s behind the radar.`,
+      isLosing("imaging") && "Imaging is being skipped, so the map is not current.",
+      isLosing("pulses") && "Pulses are being lost.",
+      ...stages.map(([name, { ready }]) => !ready && `The stage ${name} is down.`),
+    ].filter(Boolean);
+    return troubles.length ? ["degraded", lagS > LATE_S ? "Late" : "Degraded", troubles.join(" ")] : ["live", "Live"];
   }
 }
 

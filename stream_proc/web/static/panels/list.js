@@ -1,9 +1,10 @@
-// The sortable table of detections or tracks. It shares its selection with the map.
+// The sortable table of detections, tracks or roads. It shares its selection with the map.
 
-import { speedColour } from "../colours.js";
+import { INK, roadColour, speedColour } from "../colours.js";
 import { byId, element, setText } from "../dom.js";
-import { decimalsFor, fixed, signed } from "../numbers.js";
+import { bearing, decimalsFor, fixed, signed } from "../numbers.js";
 import { DETECTIONS_S } from "../scene.js";
+import { roadName, roadSpeed } from "../traffic.js";
 
 const MOST_ROWS = 100;
 const REFRESH_MS = 500;
@@ -13,6 +14,7 @@ const column = (field, title, text, { colour, isShown } = {}) => ({ field, title
 const decimals = (count) => (value) => fixed(value, count);
 const range = (metres, radar) => fixed(metres, decimalsFor(radar.range_resolution_m * 10, 2));
 const speed = (mps, _, { speed_ambiguous }) => signed(mps, 1) + (speed_ambiguous ? "?" : "");
+const trafficColour = (mps, _, { unseen }) => (unseen ? INK.unseen : mps === null ? INK.quiet : roadColour(mps));
 
 const LISTS = {
   detections: {
@@ -25,7 +27,7 @@ const LISTS = {
     columns: [
       column("time_s", "Time\ns", decimals(2)),
       column("range_m", "Range\nm", range),
-      column("bearing_deg", "Bearing\ndeg", decimals(2)),
+      column("bearing_deg", "Bearing\ndeg", (degrees) => bearing(degrees, 2)),
       column("radial_speed_mps", "Radial\nm/s", speed, { colour: speedColour }),
       column("snr_db", "SNR\ndB", decimals(1)),
       column("rcs_dbsm", "RCS\ndBsm", decimals(1), { isShown: (radar) => radar?.calibrated }),
@@ -42,8 +44,25 @@ const LISTS = {
       column("track_id", "Track", (id) => `T${id}`),
       column("status", "Status", String),
       column("speed_mps", "Speed\nm/s", decimals(1)),
-      column("heading_deg", "Heading\ndeg", decimals(0)),
-      column("position_sigma_m", "Error\nm", decimals(0)),
+      column("heading_deg", "Heading\ndeg", (degrees) => bearing(degrees)),
+      column("position_sigma_m", "Place\n± m", decimals(0)),
+    ],
+  },
+  roads: {
+    // A queue cannot be counted, but it is the busiest of all.
+    records: ({ traffic, ways }) =>
+      traffic.map((row) => ({ ...row, road: roadName(row, ways), load: row.unseen === "slow" ? 1e9 : row.vehicles })),
+    idOf: (row) => `${row.way_id} ${row.forward}`,
+    selectionOf: (row) => ({ wayId: row.way_id, forward: row.forward }),
+    selected: (scene) => scene.selectedRoad,
+    note: "by direction",
+    sort: { field: "load", sign: -1 },
+    columns: [
+      column("road", "Road", String),
+      column("speed_mps", "Speed\nm/s", (_, __, row) => roadSpeed(row), { colour: trafficColour }),
+      column("load", "Vehicles", (_, __, row) => fixed(row.vehicles, 1)),
+      column("flow_per_h", "Flow\nan hour", decimals(0)),
+      column("coverage", "Seen\n%", (share) => fixed(100 * share)),
     ],
   },
 };
@@ -63,9 +82,20 @@ export class ListPanel {
     this.#body.onclick = ({ target }) => this.#choose(target.closest("tr"));
     this.#body.onkeydown = (event) => this.#onKey(event);
     scene.addEventListener("change", () => this.#refreshSoon());
+    scene.addEventListener("roads", () => {
+      const first = byId("list-roads").hidden && scene.traffic.length > 0;
+      if (first) byId("list-roads").hidden = false;
+      if (first && !scene.selection) this.#show("roads");
+      this.#refreshSoon();
+    });
+    scene.addEventListener("reset", () => {
+      byId("list-roads").hidden = true;
+      this.#records = [];
+      if (this.#list === LISTS.roads) this.#show("detections");
+    });
     scene.addEventListener("select", ({ detail }) => {
-      if (detail.reveal) return this.#highlight();
-      this.#fill();
+      if (detail.reveal || !scene.selection) return this.#highlight();
+      this.#show(scene.selection.detection ? "detections" : scene.selection.trackId ? "tracks" : "roads");
       const row = this.#body.querySelector("[aria-current=true]");
       if (row) byId("rows").scrollTop = row.offsetTop - byId("rows").clientHeight / 2;
     });
@@ -73,8 +103,8 @@ export class ListPanel {
   }
 
   #show(name) {
-    this.#list = LISTS[name];
-    this.#sort = this.#list.sort;
+    if (this.#list !== LISTS[name]) [this.#list, this.#sort] = [LISTS[name], LISTS[name].sort];
+    byId("table").className = name;
     for (const other of Object.keys(LISTS)) byId(`list-${other}`).ariaPressed = other === name;
     this.#fill();
   }
@@ -95,28 +125,31 @@ export class ListPanel {
     this.#fill();
   }
 
-  /** Live rows hold still under the mouse or the keyboard, or they could not be picked. */
+  /** Rows keep their order under the mouse or the keyboard, or they could not be picked. */
   #refreshSoon() {
     this.#refreshing ??= setTimeout(() => {
       this.#refreshing = null;
       const pointedAt = this.#body.matches(":hover") && matchMedia("(hover: hover)").matches;
-      const held = pointedAt || this.#body.querySelector(":focus-visible");
-      if (!held || this.#scene.recorded) return this.#fill();
-      setText(byId("list-note"), "held while you point");
-      this.#refreshSoon();
+      const held = this.#records.length > 0 && (pointedAt || this.#body.querySelector(":focus-visible"));
+      this.#fill(held && !this.#scene.recorded);
+      if (held) this.#refreshSoon();
     }, this.#records.length ? REFRESH_MS : 0);
   }
 
-  #fill() {
+  #fill(keepOrder = false) {
     this.#showHeadings();
     const { records, note, selected, idOf } = this.#list;
     const [columns, { radar }] = [this.#columns, this.#scene];
     const { field, sign } = this.#sort;
-    const all = records(this.#scene).toSorted((a, b) => sign * ((a[field] > b[field]) - (a[field] < b[field])));
-    this.#records = all.slice(0, MOST_ROWS);
+    const key = (record) => record[field] ?? -Infinity;
+    const all = records(this.#scene).toSorted((a, b) => sign * ((key(a) > key(b)) - (key(a) < key(b))));
+    const current = new Map(all.map((record) => [idOf(record), record]));
+    const latest = (record) => current.get(idOf(record)) ?? record;
+    this.#records = keepOrder ? this.#records.map(latest) : all.slice(0, MOST_ROWS);
     const chosen = selected(this.#scene);
-    if (chosen && !this.#records.some((record) => idOf(record) === idOf(chosen))) this.#records.push(chosen);
-    setText(byId("list-note"), `${all.length > MOST_ROWS ? `${MOST_ROWS} of ` : ""}${all.length} ${note}`);
+    if (chosen && !this.#records.some((record) => idOf(record) === idOf(chosen))) this.#records.push(latest(chosen));
+    const count = `${all.length > MOST_ROWS ? `${MOST_ROWS} of ` : ""}${all.length} ${note}`;
+    setText(byId("list-note"), keepOrder ? "order held while you point" : count);
 
     columns.forEach((shown, index) => {
       const order = sign > 0 ? "ascending" : "descending";
@@ -126,10 +159,11 @@ export class ListPanel {
     while (rows.length > this.#records.length) this.#body.deleteRow(-1);
     this.#records.forEach((record, place) => {
       const row = rows[place] ?? this.#body.insertRow();
+      row.classList.toggle("gone", !current.has(idOf(record)));
       columns.forEach(({ field, text, colour }, index) => {
         const cell = row.cells[index] ?? row.insertCell();
         setText(cell, text(record[field], radar, record));
-        cell.style.color = colour?.(record[field], radar) ?? "";
+        cell.style.color = colour?.(record[field], radar, record) ?? "";
       });
     });
     this.#highlight();

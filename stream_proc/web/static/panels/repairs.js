@@ -9,7 +9,7 @@ const REPAIRS = {
   narrowband_interference: ["Narrowband interference"],
   iq_imbalance: ["I/Q imbalance", (size) => `${signed(size.iq_gain_db, 2)} dB, ${signed(size.iq_phase_deg, 1)}°`],
   leakage: ["Offset or leakage"],
-  gain: ["Gain steps", (size) => `${signed(size.gain_db, 1)} dB`],
+  gain: ["Gain steps", (size) => size.gain_step_db && `the last ${signed(size.gain_step_db, 1)} dB`],
   phase: ["Phase jitter", (size) => `${fixed(size.phase_jitter_deg, 1)}° RMS`],
   blanked: ["Blanked pulses"],
   pointing: ["Pointing"],
