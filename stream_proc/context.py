@@ -44,4 +44,6 @@ def ground_of(radar: Radar, settings: Settings) -> Terrain | None:
         return None
     from stream_proc.formats.terrain import load_terrain
 
-    return load_terrain(settings.terrain.file, radar.origin)
+    given = settings.terrain
+    geoid = given.geoid_file or given.geoid_height_m
+    return load_terrain(settings.terrain.file, radar.origin, geoid, given.unit_m, in_tiles=True)

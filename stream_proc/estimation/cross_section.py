@@ -3,8 +3,11 @@
 import math
 from functools import cached_property
 
+import numpy as np
+
 from stream_proc.context import Context
 from stream_proc.messages import Crossing
+from stream_proc.radar.geometry import default_elevation_deg
 
 _LEAST_GAIN = 0.03  # two-way voltage; further out of the beam, the elevation pattern is too unsure to divide by
 
@@ -14,6 +17,7 @@ class CrossSection:
 
     def __init__(self, context: Context) -> None:
         self._radar, self._sidelobe_db = context.radar, context.settings.compress.sidelobe_db
+        self._curved = context.terrain is not None
 
     def dbsm(self, crossing: Crossing, up_m: float) -> float | None:
         """For a mover at height `up_m`. None if the radar is not calibrated, or its echo's power was not measured."""
@@ -27,10 +31,11 @@ class CrossSection:
         return 10 * math.log10(power) - radar.unit_echo_db
 
     def _above_boresight_deg(self, crossing: Crossing, up_m: float) -> float:
-        """Without a logged elevation, the boresight meets the plane at the reference range."""
+        """Without a logged elevation, the boresight meets level ground at the reference range."""
         height_m, boresight_deg = crossing.antenna_m[2], crossing.pointing.elevation_deg
         if boresight_deg is None:
-            boresight_deg = _elevation_deg(-height_m, self._radar.reference_range_m)
+            beam = np.asarray(crossing.antenna_m), crossing.bearing_deg, self._radar.reference_range_m
+            boresight_deg = default_elevation_deg(*beam, self._curved)
         return _elevation_deg(up_m - height_m, crossing.range_m) - boresight_deg
 
     @cached_property

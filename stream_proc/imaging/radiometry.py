@@ -8,7 +8,7 @@ from stream_proc.arrays import Floats, Power
 from stream_proc.context import Context
 from stream_proc.cpi.geometry import Cpi
 from stream_proc.dsp.fast_time.compression import Compressor
-from stream_proc.radar.geometry import bearing_of, wrap
+from stream_proc.radar.geometry import bearing_of, default_elevation_deg, wrap
 
 _GROUND_EXPONENT = 3  # the fourth power of range, less one since a resolution cell widens with range
 _LEAST_GAIN = 1e-3  # of power; lifting a beam's edge any further would show only noise
@@ -19,6 +19,7 @@ _BEARINGS = 65
 class Radiometry:
     def __init__(self, context: Context) -> None:
         self._radar = radar = context.radar
+        self._curved = context.terrain is not None
         self._exponent, self._per_speed = context.settings.image.range_exponent, None
         if radar.unit_echo_db is not None and not radar.fixed:
             # A cell of ground returns sigma nought times its area: the width of the range response by the
@@ -38,8 +39,8 @@ class Radiometry:
         elevation = np.arctan2(sight_m[:, 2], np.hypot(sight_m[:, 0], sight_m[:, 1]))
         if "antenna_elevation_deg" in cpi.window.navigation.columns:
             boresight_deg = cpi.window.navigation.column("antenna_elevation_deg")[cpi.middle]
-        else:  # it meets the plane at the reference range
-            boresight_deg = -math.degrees(math.asin(np.clip(cpi.antenna_m[2] / radar.reference_range_m, -1, 1)))
+        else:
+            boresight_deg = default_elevation_deg(cpi.antenna_m, cpi.bearing_deg, radar.reference_range_m, self._curved)
         gain /= np.maximum(np.square(radar.antenna.elevation_gain(np.degrees(elevation) - boresight_deg)), _LEAST_GAIN)
         if self._per_speed is not None:
             gain *= self._per_speed * math.hypot(*cpi.velocity_mps) * np.cos(elevation)

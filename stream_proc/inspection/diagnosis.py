@@ -41,6 +41,9 @@ class Diagnosis:
         self._echoes: deque[Echoes] = deque(maxlen=PROBES)
         # A simulator's ground is the plane itself.
         self._flat = context.terrain is None and context.radar.located and not context.radar.simulated
+        self._doubts = (
+            [Finding("Terrain", "warning", text) for text in context.terrain.notices] if context.terrain else []
+        )
         self._misplaced_m: deque[float] = deque(maxlen=PROBES)
 
     def add(self, probe: Probe) -> None:
@@ -53,7 +56,7 @@ class Diagnosis:
 
     def findings(self) -> list[Finding]:
         """One for each check."""
-        return self._check_samples() + ([self._check_plane()] if self._flat else [])
+        return self._check_samples() + ([self._check_plane()] if self._flat else self._doubts)
 
     def _check_plane(self) -> Finding:
         error_m = max(self._misplaced_m)

@@ -31,10 +31,8 @@ def on_cluster(recording: Recording, settings: Settings, scheduler: str) -> Iter
     spans = _spans(recording, Pipeline(context_of(recording, settings)))
     # Absolute, but with links left as they are: a recording's files must still be found beside each other.
     path = recording.path.absolute()
-    if file := settings.terrain.file:
-        settings = settings.model_copy(
-            update={"terrain": settings.terrain.model_copy(update={"file": file.absolute()})}
-        )
+    files = {key: value.absolute() for key, value in settings.terrain if isinstance(value, Path)}
+    settings = settings.model_copy(update={"terrain": settings.terrain.model_copy(update=files)})
     with _client(scheduler) as client:
         pending: deque[Any] = deque()
         for span in spans:

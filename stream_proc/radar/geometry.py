@@ -9,7 +9,7 @@ from stream_proc.arrays import Floats
 from stream_proc.radar.terrain import Terrain
 
 _TERRAIN_ITERATIONS = 6
-_EARTH_RADIUS_M = 6_371_000.0
+EARTH_RADIUS_M = 6_371_000.0
 
 
 def wrap(value: ArrayLike, period: float) -> Floats:
@@ -64,9 +64,18 @@ def ground_point(
 def flat_plane_error_m(antenna_m: Floats, bearing_deg: ArrayLike, range_m: ArrayLike) -> Floats:
     """How far out along the ground an echo is placed, if the plane is taken for level ground at the origin's height."""
     point_m = ground_point(antenna_m, bearing_deg, range_m)
-    drop_m = np.vecdot(point_m, point_m) / (2 * _EARTH_RADIUS_M)
+    drop_m = np.vecdot(point_m, point_m) / (2 * EARTH_RADIUS_M)
     true_m = np.sqrt(np.maximum(np.square(range_m) - (antenna_m[..., 2] + drop_m) ** 2, 0.0))
     return np.abs(length((point_m - antenna_m)[..., :2]) - true_m)
+
+
+def default_elevation_deg(antenna_m: Floats, bearing_deg: float, range_m: float, curved: bool) -> float:
+    """Of a boresight that meets the plane at this range; or, if `curved`, level ground at the origin's height."""
+    drop_m = 0.0
+    if curved:
+        point_m = ground_point(antenna_m, bearing_deg, range_m)
+        drop_m = float(point_m @ point_m) / (2 * EARTH_RADIUS_M)
+    return -math.degrees(math.asin(min(max((antenna_m[2] + drop_m) / range_m, -1), 1)))
 
 
 def closing_speed_mps(antenna_m: Floats, velocity_mps: Floats, point_m: Floats) -> Floats:

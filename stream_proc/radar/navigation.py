@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stream_proc.arrays import Floats, Integers
+from stream_proc.radar.attitude import Columns, from_reported
 from stream_proc.radar.geometry import direction
-
-if TYPE_CHECKING:
-    from stream_proc.radar.header import Radar
+from stream_proc.radar.header import Radar
 
 # What a front end must give, and the running sums that `Integrators` works out from that.
 GIVEN = ("east_m", "north_m", "up_m", "antenna_bearing_deg", "reference_range_m")
@@ -66,7 +65,7 @@ class Navigation:
         return navigation
 
     @staticmethod
-    def from_columns(radar: "Radar", lever_arm_m: ArrayLike = (0, 0, 0), **columns: ArrayLike) -> "Navigation":
+    def from_columns(radar: Radar, lever_arm_m: ArrayLike = (0, 0, 0), **columns: ArrayLike) -> "Navigation":
         """Navigation for a batch of pulses, from what an inertial system and a gimbal report.
 
         Args:
@@ -78,9 +77,7 @@ class Navigation:
         Raises:
             InputError: A column is unknown, or one that is needed is missing.
         """
-        from stream_proc.radar.attitude import from_reported
-
-        return from_reported(radar, columns, lever_arm_m)
+        return tabulated(from_reported(radar, columns, lever_arm_m))
 
     def __len__(self) -> int:
         return len(self.table)
@@ -164,3 +161,8 @@ class Navigation:
         low, high = math.floor(row), math.ceil(row)
         arm = max(min(arm, low, len(self) - 1 - high), int(low == high))
         return max(low - arm, 0), min(high + arm, len(self) - 1)
+
+
+def tabulated(given: Columns) -> Navigation:
+    """The navigation with these columns, which include all of `GIVEN`."""
+    return Navigation(np.full((len(given["east_m"]), len(Navigation.COLUMNS)), np.nan)).with_columns(**given)

@@ -17,13 +17,15 @@ _LEVEL_REACH_M, _LEVEL_STEP_M = 300e3, 2e3  # between its nodes the grid is at m
 class Terrain:
     """Heights above the tangent plane on a square grid; beyond the grid its edge goes on.
 
-    `up_m[j, i]` is at east `west_m + i * step_m`, north `south_m + j * step_m`. At least 2 by 2.
+    `up_m[j, i]` is at east `west_m + i * step_m`, north `south_m + j * step_m`. At least 2 by 2. A large
+    model's `up_m` only has a `shape` and takes two arrays of indices. `notices` are doubts about the model.
     """
 
     up_m: Power
     west_m: float
     south_m: float
     step_m: float
+    notices: tuple[str, ...] = ()
 
     def height_m(self, east_m: ArrayLike, north_m: ArrayLike) -> Floats:
         """Bilinear height under each point."""
@@ -31,8 +33,11 @@ class Terrain:
         x = np.clip((np.asarray(east_m) - self.west_m) / self.step_m, 0, columns - 1)
         y = np.clip((np.asarray(north_m) - self.south_m) / self.step_m, 0, rows - 1)
         i, j = np.minimum(x.astype(int), columns - 2), np.minimum(y.astype(int), rows - 2)
-        south = self.up_m[j, i] + (x - i) * (self.up_m[j, i + 1] - self.up_m[j, i])
-        north = self.up_m[j + 1, i] + (x - i) * (self.up_m[j + 1, i + 1] - self.up_m[j + 1, i])
+        south, north = self.up_m[j, i], self.up_m[j + 1, i]
+        south, north = (
+            south + (x - i) * (self.up_m[j, i + 1] - south),
+            north + (x - i) * (self.up_m[j + 1, i + 1] - north),
+        )
         return south + (y - j) * (north - south)
 
 

@@ -17,8 +17,9 @@ from stream_proc.formats.recording import Recording, RecordingWriter
 from stream_proc.formats.sigmf.extension import LogFile
 from stream_proc.formats.sigmf.files import Part
 from stream_proc.formats.timescales import from_utc
-from stream_proc.radar.geometry import flat_plane_error_m, ground_point, wrap
+from stream_proc.radar.geometry import default_elevation_deg, flat_plane_error_m, ground_point, wrap
 from stream_proc.radar.navigation import Navigation
+from stream_proc.radar.terrain import level_ground
 from stream_proc.runtime.transport.wire import PulsesDecoder
 from stream_proc.settings import Settings
 from tests.formats.support import ORIGIN, PRF_HZ, as_csv, ramp, refusal, save
@@ -229,10 +230,24 @@ def test_a_bearing_beside_a_latitude_counts_from_true_north(tmp_path):
     rows = np.c_[TIME_S, flight(TIME_S)[:, :3], 30 + 0 * TIME_S]
     log = as_csv(rows, ["time_s", "lat", "lon", "height", "antenna_bearing_deg"])
     navigation = Recording(save(tmp_path, log=log)).read(0, 1).navigation
-    aim_m = ground_point(navigation.position_m, navigation.bearing_deg, 15000.0)[0]
+    aim_m = ground_point(navigation.position_m, navigation.bearing_deg, 15000.0, level_ground(ORIGIN, HOME[2]))[0]
     seen_deg = pymap3d.ecef2aer(*pymap3d.enu2ecef(*aim_m, *HOME), *flight(np.zeros(1))[0, :3])[0]
-    assert seen_deg == pytest.approx(30, abs=2e-3)
+    assert seen_deg == pytest.approx(30, abs=2e-4)
     assert abs(navigation.bearing_deg[0] - 30) > 0.3
+
+
+@pytest.mark.parametrize("away_m", [0, 150e3, 200e3])
+@pytest.mark.parametrize("pointing", [{"antenna_bearing_deg": 170}, {"heading_deg": 80, "antenna_azimuth_deg": 90}])
+def test_far_from_the_origin_the_beam_meets_level_ground_along_its_bearing(radar, away_m, pointing):
+    aircraft = (*pymap3d.enu2geodetic(away_m, 0, 0, *HOME)[:2], ORIGIN.height_m + 3000)
+    log = Navigation.from_columns(radar, **dict(zip(NAMES, aircraft, strict=False)), **pointing)
+    level = ground_of(radar, Settings(terrain={"height_m": ORIGIN.height_m}))
+    beam = log.position_m[0], float(log.bearing_deg[0]), 15000.0
+    aim_m = ground_point(*beam, level)
+    seen_deg = pymap3d.ecef2aer(*pymap3d.enu2ecef(*aim_m, *HOME), *aircraft)[0]
+    assert abs(np.radians(seen_deg - 170)) * 15000 < 0.2
+    sight_deg = np.degrees(np.arcsin((aim_m - beam[0])[2] / 15000))
+    assert default_elevation_deg(*beam, curved=True) == pytest.approx(sight_deg, abs=0.05)
 
 
 def test_level_ground_follows_the_ellipsoid(radar):

@@ -7,11 +7,15 @@ import pytest
 import rasterio
 from rasterio import Affine, warp
 
+from stream_proc.context import ground_of
+from stream_proc.formats import terrain as terrain_files
 from stream_proc.formats.terrain import MAX_SIDE, load_terrain
 from stream_proc.output.geotiff import BLOCK, read_map, write_map
 from stream_proc.output.map_files import MapFiles, MapName
 from stream_proc.radar.header import Origin
+from stream_proc.settings import Settings
 from tests.formats.support import ORIGIN, program, refusal
+from tests.support import radar
 
 POWER = np.random.default_rng(1).random((2 * BLOCK, 3 * BLOCK), np.float32)
 BLOCKS = {(j, i): POWER[j * BLOCK :, i * BLOCK :][:BLOCK, :BLOCK] for j in range(2) for i in range(3)}
@@ -76,6 +80,9 @@ def test_gdal_finds_a_pixel_by_latitude_and_longitude(tmp_path):
     assert "Type=Float32" in info.stdout
 
 
+ON_THE_HILLS = ORIGIN.model_copy(update={"height_m": 850.0})
+
+
 def hills_m(origin, latitude_deg, longitude_deg):
     east_deg = (longitude_deg - origin.longitude_deg + 180) % 360 - 180
     return 700 + 200 * np.sin(40 * east_deg) + 150 * np.cos(50 * (latitude_deg - origin.latitude_deg))
@@ -92,6 +99,10 @@ def save_model(path, origin=ORIGIN, crs="EPSG:4326", pixel=1e-3, side=400, turn_
     with rasterio.open(path, "w", "GTiff", side, side, 1, crs, place, "float32", **profile) as model:
         model.write(spoil(height_m, model) if spoil else height_m, 1)
     return path
+
+
+def ground(path, **settings):
+    return ground_of(radar(origin=ON_THE_HILLS), Settings(terrain={"file": path, **settings}))
 
 
 def worst_error_m(terrain, origin):
@@ -142,6 +153,77 @@ def test_only_the_near_part_of_a_huge_model_is_read(tmp_path):
     terrain = load_terrain(tmp_path / "big.tif", ORIGIN)
     assert max(terrain.up_m.shape) <= MAX_SIDE
     assert terrain.height_m([0, 30e3], [0, 0]) == pytest.approx([300, -500 - 30e3**2 / 2 / 6.39e6], abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("unit", "size_m"), [("cm", 0.01), ("Decimetre", 0.1), ("mm", 1e-3), ("US survey foot", 0.3048)]
+)
+def test_the_unit_of_the_heights_is_honoured_or_can_be_given(tmp_path, unit, size_m):
+    def stated(height_m, model):
+        model.units = [unit]
+        return height_m / size_m
+
+    for spoil, settings in ((stated, {}), (lambda height_m, _: height_m / size_m, {"unit_m": size_m})):
+        terrain = ground(save_model(tmp_path / "hills.tif", side=150, pixel=2e-3, spoil=spoil), **settings)
+        assert worst_error_m(terrain, ON_THE_HILLS) < 1 and not terrain.notices
+
+
+def test_heights_in_an_unstated_unit_get_a_notice(tmp_path):
+    path = save_model(tmp_path / "hills.tif", side=20, spoil=lambda height_m, _: 10 * height_m)
+    assert ["m above the origin" in each for each in ground(path).notices] == [True]
+    in_feet = save_model(path, crs="+proj=utm +zone=32 +datum=WGS84 +units=us-ft", pixel=300, side=20)
+    assert ["give terrain.unit_m" in each for each in ground(in_feet).notices] == [True]
+    assert not ground(in_feet, unit_m=1).notices
+
+
+@pytest.mark.parametrize("version", ["1.0", "1.1"])
+def test_a_model_over_the_geoid_is_raised_to_the_ellipsoid_or_gets_a_notice(tmp_path, version):
+    path = save_model(tmp_path / "a.tif", crs="EPSG:4326+5773", spoil=lambda h, _: h - 47, geotiff_version=version)
+    assert ["EGM96" in each and "terrain.geoid_height_m" in each for each in ground(path).notices] == [True]
+    raised = ground(path, geoid_height_m=47)
+    assert worst_error_m(raised, ON_THE_HILLS) < 0.3 and not raised.notices
+
+
+@pytest.mark.parametrize(("name", "driver"), [("geoid.tif", "GTiff"), ("geoid.gtx", "GTX")])
+def test_the_geoid_may_be_a_grid(tmp_path, name, driver):
+    """It rises by 10 m with each degree of latitude."""
+
+    def lowered(height_m, model):
+        return height_m - 47 - 10 * ((model.transform @ (0, np.arange(400)[:, None] + 0.5))[1] - 48)
+
+    path, place = save_model(tmp_path / "hills.tif", spoil=lowered), Affine(1, 0, -0.5, 0, -1, 52.5)
+    with rasterio.open(tmp_path / name, "w", driver, 360, 9, 1, "EPSG:4326", place, "float32") as geoid:
+        geoid.write(np.tile(np.linspace(87, 7, 9, dtype="f4")[:, None], 360), 1)
+    assert worst_error_m(ground(path, geoid_file=tmp_path / name), ON_THE_HILLS) < 0.3
+    assert "holds no geoid heights" in refusal(lambda: ground(path, geoid_file=path))
+
+
+def test_a_model_far_from_the_origin_lands_where_it_is(tmp_path):
+    latitude_deg, longitude_deg, _ = geodetic(ORIGIN, 150e3, 0)
+    there = Origin(latitude_deg=latitude_deg, longitude_deg=longitude_deg)
+    terrain = ground(save_model(tmp_path / "hills.tif", there))
+    east_m, north_m = np.random.default_rng(2).uniform([140e3, -10e3], [160e3, 10e3], (500, 2)).T
+    latitude, longitude, height_m = geodetic(ON_THE_HILLS, east_m, north_m, terrain.height_m(east_m, north_m))
+    assert np.abs(height_m - hills_m(there, latitude, longitude)).max() < 1.5
+
+
+def test_a_large_model_is_read_in_detail_and_only_where_it_is_needed(tmp_path, monkeypatch):
+    (x,), (y,) = warp.transform("EPSG:4326", "EPSG:32632", [ORIGIN.longitude_deg], [ORIGIN.latitude_deg])
+    place, layout = Affine(1, 0, x - 1e5, 0, -1, y + 1e5), {"tiled": True, "sparse_ok": True, "nodata": 0}
+    with rasterio.open(
+        tmp_path / "a.tif", "w", "GTiff", 200_000, 200_000, 1, "EPSG:32632", place, "int16", **layout
+    ) as model:
+        model.write(
+            np.pad(np.full((100, 100), 900, np.int16), 200, constant_values=850), 1, window=((99_750, 100_250),) * 2
+        )
+    windows, read = [], terrain_files.heights_at
+    monkeypatch.setattr(terrain_files, "heights_at", lambda *given: windows.append(given[1]) or read(*given))
+    monkeypatch.setattr(terrain_files, "_MOST_TILES", 2)
+    terrain, places_m = ground(tmp_path / "a.tif"), np.array([[0, 20, 100, 30e3], [0, -20, 0, 0]])
+    heights_m = terrain.height_m(*places_m)
+    assert heights_m == pytest.approx([50, 50, 0, -(30e3**2) / 2 / 6.39e6], abs=0.2)
+    assert len(windows) < 20 and all(np.ptp(each[0]) < 3000 for each in windows)
+    assert [terrain.height_m(*each) for each in places_m.T[::-1]] == list(heights_m[::-1])
 
 
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")

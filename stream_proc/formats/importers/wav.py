@@ -41,7 +41,7 @@ def read_wav(path: Path) -> tuple[NDArray, int, list[str]]:
     count, width = (counted if whole else held) // frame_bytes, frame_bytes // channels
     fault = "it was cut short" if counted > held else "its header was not finished"
     warning = f"{path}: {fault}, so {count} samples are read where the header counts {counted // frame_bytes}"
-    stored = np.memmap(path, np.uint8, "r", offset, (count, channels, width))
+    stored: NDArray = np.memmap(path, np.uint8, "r", offset, (count, channels, width))
     kind = "u1" if width == 1 else f"{order}{_KINDS[tag]}{width + (width == 3)}"
     if width == 3:  # into the top of 32 bits
         stored = np.pad(stored, [(0, 0), (0, 0), (1, 0) if order == "<" else (0, 1)])

@@ -18,7 +18,7 @@ from stream_proc.formats.sigmf.files import Files
 from stream_proc.formats.sigmf.meta import Metadata
 from stream_proc.radar.attitude import BODY, GEODETIC, PLANE, POINTING, at_antenna
 from stream_proc.radar.header import Radar
-from stream_proc.radar.navigation import Navigation
+from stream_proc.radar.navigation import Navigation, tabulated
 
 _LONGEST_ANGLE_HOLE_S = 0.25  # a scan may turn back unseen in a longer one
 _FINEST_STEP_S = 0.004  # at which the flight and the scan are judged
@@ -79,7 +79,7 @@ class NavigationLog:
         constants = self._constants | {"reference_range_m": reference_range_m}
         columns = {name: np.full(len(time_s), value) for name, value in constants.items()}
         columns |= {name: series.at(time_s)[:, 0] for name, series in self._series.items()}
-        navigation = at_antenna(self._path.at(time_s), columns, self._lever_arm_m, self._true_north)
+        navigation = tabulated(at_antenna(self._path.at(time_s), columns, self._lever_arm_m, self._true_north))
         navigation.bearing_deg[:] %= 360
         for series in (self._path, *self._series.values()):
             navigation.table[~series.known(time_s)] = np.nan

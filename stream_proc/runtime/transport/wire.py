@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from stream_proc.errors import InputError, first_problem
 from stream_proc.radar.attitude import from_reported
 from stream_proc.radar.header import Radar
-from stream_proc.radar.navigation import ATTITUDE, GIVEN, SUMS, Navigation
+from stream_proc.radar.navigation import ATTITUDE, GIVEN, SUMS, Navigation, tabulated
 from stream_proc.radar.pulses import DATATYPES, Pulses, referred
 
 VERSION = 1
@@ -164,7 +164,7 @@ def _navigation(rows: np.ndarray, columns: Sequence[str], radar: Radar, lever_ar
         navigation = blank.with_columns(**{name: values[name] for name in sorted(values)})
     else:
         try:
-            navigation = from_reported(radar, values, lever_arm_m)
+            navigation = tabulated(from_reported(radar, values, lever_arm_m))
         except InputError as error:
             raise Refusal("malformed", f"columns: {error}") from None
     navigation = referred(navigation, radar)
