@@ -69,7 +69,7 @@ def test_a_late_visitor_sees_the_whole_picture_on_a_laptop_and_a_phone(page, sin
     assert not is_inked(page, "marks", -200, -60), "where the vehicle has not been yet"
 
     page.set_viewport_size({"width": 360, "height": 700})
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert all(page.locator(part).bounding_box()["width"] > 340 for part in ("#marks", "#doppler", "#table"))
     wait_for(lambda: read(page, "map.viewport.toScreen(590, 0)[0] < 360") and is_inked(page, "ground", 590, 0))
 

@@ -21,7 +21,7 @@ export async function poll(periodMs, step) {
     try {
       if (!document.hidden) await step();
     } catch (error) {
-      console.warn(error);
+      console.warn(`${error}`, error.stack);
       restMs = Math.max(periodMs, 700);
     }
     await new Promise((resolve) => setTimeout(resolve, restMs));

@@ -50,7 +50,7 @@ export class Ground {
     } catch (error) {
       this.#gone = true;
       this.redraw();
-      console.debug(error); // the map has given way to a newer one, or the server is away: the next feed says which
+      console.debug(`${error}`); // the map has given way to a newer one, or the server is away: the next feed says which
     } finally {
       this.#fetching = false;
     }
@@ -64,7 +64,7 @@ export class Ground {
       const [down, up] = [Math.floor, Math.ceil].map((round) => (edge) => round(edge / 2 ** level));
       return new Raster(map, level, { top: down(top), left: down(left), bottom: up(bottom), right: up(right) });
     });
-    for (const raster of this.#whole) raster.catchUp().then(this.redraw, console.debug);
+    for (const raster of this.#whole) raster.catchUp().then(this.redraw, (error) => console.debug(`${error}`));
   }
 
   /** The rasters to draw, lowest first. */
