@@ -14,7 +14,7 @@ from stream_proc.errors import InputError
 from stream_proc.runtime.transport.sockets import Sockets, milliseconds_until
 from stream_proc.settings.service import NetworkSettings
 
-TOPICS = ("detection", "track", "tile", "status")
+TOPICS = ("detection", "track", "tile", "status", "traffic")
 
 _LOOK_UP_EVERY_S = 5.0  # while a service that is given by name stays silent
 _FIRST_LOOK_UP_S = 1.0
@@ -28,7 +28,7 @@ class Subscriber:
 
     Args:
         address: The service's `network.results`; by default tcp://127.0.0.1:5560.
-        topics: Any of "detection", "track", "tile" and "status".
+        topics: Any of "detection", "track", "traffic", "tile" and "status".
         keys: The folder made by `stream-proc keys`, if the service uses keys.
         client: Whose key in that folder to use.
     """

@@ -1,6 +1,7 @@
 """What the sink stores besides maps: the logs, the checkpoint that a restart resumes from, and the summary."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -48,6 +49,8 @@ class StreamRecord(BaseModel):
     gaps: list[Gap] = []  # the latest
     detections: int = 0
     track_updates: int = 0
+    detections_untracked: int = 0  # they came too fast
+    rejected: dict[str, int] = {}  # candidates, by reason
     repairs: dict[str, int] = {}  # pulses, by what conditioning repaired in them
     estimates: dict[str, float] = {}  # the latest size of each fault
     repairs_until: int = BEGINNING  # the repairs of the pulses before this one have been counted
@@ -60,7 +63,7 @@ class StreamRecord(BaseModel):
 
     def snapshot(self) -> "StreamRecord":
         """A copy that another thread can read. It shares the radar and the settings, which never change."""
-        changing = ("losses", "gaps", "repairs", "estimates", "notices")
+        changing = ("losses", "gaps", "rejected", "repairs", "estimates", "notices")
         return self.model_copy(update={name: deepcopy(getattr(self, name)) for name in changing})
 
     def count_loss(self, stage: str, cause: str, pulses: int) -> None:
@@ -98,9 +101,12 @@ class Checkpoint(BaseModel):
     streams: list[StreamRecord] = []
     reports_until: int = BEGINNING
     tiles_until: int = BEGINNING
-    tracker: dict[str, Any] | None = None
+    tracker: dict[str, Any] | None = None  # the state of the `Exploitation`
     detections_bytes: int = 0
     tracks_bytes: int = 0
+    rejected_bytes: int = 0
+    roads_bytes: int = 0
+    traffic_bytes: int = 0
     service: dict[str, Any] = {}  # kept for the process around the sink
 
 
@@ -109,7 +115,7 @@ def claim_unused(folder: OutputFolder) -> None:
     with folder.lock():
         if folder.holds_results() or (folder.summary.exists() and not folder.checkpoint.exists()):
             raise InputError(f"{folder.path} already holds results; choose another --out, or remove it")
-        for path in (folder.summary, folder.checkpoint, folder.dwells):
+        for path in (folder.summary, folder.checkpoint, folder.dwells, folder.rejected, folder.roads, folder.traffic):
             path.unlink(missing_ok=True)
 
 
@@ -118,13 +124,21 @@ class CheckpointStore:
 
     def __init__(self, folder: OutputFolder, settings: dict[str, Any], log_budget_bytes: float = math.inf) -> None:
         self._folder, self._settings = folder, settings
+        budgets = dict.fromkeys(("detections", "tracks", "dwells"), log_budget_bytes)
+        if settings.get("locate", {}).get("log_rejected"):
+            budgets["rejected"] = log_budget_bytes
+        if settings.get("roads", {}).get("file"):
+            budgets |= {"roads": math.inf, "traffic": log_budget_bytes}  # a way is logged once, and must stay
         with ExitStack() as opened:
             opened.enter_context(folder.lock())
             self.saved = self._load()  # the newest checkpoint that is on disk
-            paths = (folder.detections, folder.tracks, folder.dwells)
-            self._logs = [opened.enter_context(closing(JsonLog(path, log_budget_bytes))) for path in paths]
+            self.logs = {
+                name: opened.enter_context(closing(JsonLog(getattr(folder, name), budget_bytes)))
+                for name, budget_bytes in budgets.items()
+            }
             self._opened = opened.pop_all()
-        self.detections, self.tracks, self.dwells = self._logs
+        self._logs = list(self.logs.values())
+        self.detections, self.tracks, self.dwells = self._logs[:3]
         self._error: str | None = None
         self._thread = ThreadPoolExecutor(1, "checkpoint")
         self._saving: Future | None = None
@@ -137,16 +151,10 @@ class CheckpointStore:
     def lines_dropped(self) -> int:
         return sum(json_log.dropped for json_log in self._logs)
 
-    def after_checkpoint(self) -> tuple[list[Record], list[Record]]:
-        """The detections and track updates that an earlier sink logged after its last checkpoint."""
-        detections, tracks = (
-            [record for record, _ in read_records(json_log.path, size)] if json_log.size > size else []
-            for json_log, size in (
-                (self.detections, self.saved.detections_bytes),
-                (self.tracks, self.saved.tracks_bytes),
-            )
-        )
-        return detections, tracks
+    def after_checkpoint(self, name: str) -> list[Record]:
+        """What an earlier sink wrote to one of the logs after its last checkpoint."""
+        json_log, size = self.logs.get(name), getattr(self.saved, f"{name}_bytes")
+        return [record for record, _ in read_records(json_log.path, size)] if json_log and json_log.size > size else []
 
     def save(self, snapshot: Callable[[], Checkpoint], wait: bool) -> None:
         """Write a checkpoint. Unless it is to `wait`, it is skipped while the last one is still being written."""
@@ -160,7 +168,7 @@ class CheckpointStore:
                 json_log.rotate()
         if any(json_log.error for json_log in self._logs):
             return
-        sizes = {"detections_bytes": self.detections.size, "tracks_bytes": self.tracks.size}
+        sizes = {f"{name}_bytes": json_log.size for name, json_log in self.logs.items() if name != "dwells"}
         checkpoint = snapshot().model_copy(update=sizes)
         if checkpoint != self.saved or wait:
             self._saving = self._thread.submit(self._write, checkpoint)
@@ -204,6 +212,7 @@ class CheckpointStore:
             "format_version": FORMAT_VERSION,
             **{total: sum(record[total] for record in described) for total in totals},
             "pulses_blanked": sum(record.repairs.get("blanked", 0) for record in streams),
+            "rejected": dict(sorted(sum((Counter(record.rejected) for record in streams), Counter()).items())),
             "settings": self._settings,
             "streams": described,
         }

@@ -32,6 +32,10 @@ class OutputFolder:
         return self.path / "tracks.jsonl"
 
     @property
+    def rejected(self) -> Path:
+        return self.path / "rejected.jsonl"
+
+    @property
     def dwells(self) -> Path:
         return self.path / "dwells.jsonl"
 

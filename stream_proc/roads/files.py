@@ -4,8 +4,9 @@ import json
 import math
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,16 +34,25 @@ class _Area(NamedTuple):
         return east_deg * _DEGREE_M * shrink, (latitude_deg - self.latitude_deg) * _DEGREE_M
 
     def touches(self, degrees: Floats) -> bool:
+        if max(map(abs, self.offset_m(*degrees[0].tolist()))) <= self.reach_m:
+            return True
         return all(each.min() <= self.reach_m and each.max() >= -self.reach_m for each in self.offset_m(*degrees.T))
 
 
 def read_ways(
-    path: Path | str, latitude_deg: float = 0.0, longitude_deg: float = 0.0, reach_m: float = math.inf
+    path: Path | str,
+    latitude_deg: float = 0.0,
+    longitude_deg: float = 0.0,
+    reach_m: float = math.inf,
+    alive: Callable[[], None] = lambda: None,
 ) -> list[Way]:
-    """The roads that come within `reach_m` of a place, east or west and north or south, each of them whole."""
+    """The roads that come within `reach_m` of a place, east or west and north or south, each of them whole.
+
+    A country takes minutes, during which `alive` is called now and then.
+    """
     area, kind = _Area(latitude_deg, longitude_deg, reach_m), format_of(path)
     try:
-        return list(_read_geojson(path, area) if kind == "geojson" else _read_osm(path, kind, area))
+        return list(_read_geojson(path, area) if kind == "geojson" else _read_osm(path, kind, area, alive))
     except InputError:
         raise
     except (RuntimeError, ValueError, TypeError, LookupError, AttributeError, OSError) as error:
@@ -61,7 +71,7 @@ def format_of(path: Path | str) -> str:
     raise InputError(f"{path}: not a map of roads; {_ADVICE}")
 
 
-def _read_osm(path: Path | str, kind: str, area: _Area) -> Iterator[Way]:
+def _read_osm(path: Path | str, kind: str, area: _Area, alive: Callable[[], None]) -> Iterator[Way]:
     """Two passes, since ways may come before their nodes. The nodes' places wait in a temporary file, not in memory."""
     import osmium
 
@@ -73,17 +83,18 @@ def _read_osm(path: Path | str, kind: str, area: _Area) -> Iterator[Way]:
         places = osmium.NodeLocationsForWays(osmium.index.create_map(f"sparse_file_array,{folder}/nodes"))
         places.ignore_errors()
         with osmium.io.Reader(source(), osmium.osm.NODE) as reader:
-            osmium.apply(reader, places)
+            osmium.apply(reader, places, osmium.filter.KeyFilter("highway"), SimpleNamespace(node=lambda _: alive()))
         roads: Any = osmium.FileProcessor(source(), osmium.osm.WAY)
         roads.with_filter(osmium.filter.TagFilter(*(("highway", name) for name in CLASSES))).with_filter(places)
         for way in roads:
+            alive()
             if len(way.nodes) < 2 or way.tags.get("area") == "yes":
                 continue
             first = way.nodes[0].location
             if first.valid() and max(map(abs, area.offset_m(first.lon, first.lat))) > area.reach_m + _LONGEST_WAY_M:
                 continue
-            rows = [(each.ref, each.x, each.y) for each in way.nodes]
-            nodes, degrees = np.array(rows)[:, 0], np.array(rows)[:, 1:] / 1e7
+            rows = np.array([(each.ref, each.x, each.y) for each in way.nodes])
+            nodes, degrees = rows[:, 0], rows[:, 1:] / 1e7
             for row in np.flatnonzero(nodes < 0):  # an editor numbers new nodes so, and osmium's index leaves them out
                 if unsaved is None:
                     every: Any = osmium.FileProcessor(source(), osmium.osm.NODE)
@@ -109,7 +120,6 @@ def _read_geojson(path: Path | str, area: _Area) -> Iterator[Way]:
     if not lines:
         raise InputError(f"{path}: has no LineString or MultiLineString; {_ADVICE}")
     unclassed = {} if any(tags.get("highway") in CLASSES for *_, tags in lines) else {"highway": "road"}
-    node_at: dict[tuple[float, ...], int] = {}
     for number, feature, tags in lines:
         if (tags := unclassed | tags).get("highway") not in CLASSES:
             continue
@@ -123,8 +133,8 @@ def _read_geojson(path: Path | str, area: _Area) -> Iterator[Way]:
             if not (np.abs(degrees) <= (360, 90)).all():
                 raise InputError(f"{path}: feature {number} is not in longitude and latitude; save it as EPSG:4326")
             if len(degrees) > 1 and area.touches(degrees):
-                nodes = [node_at.setdefault(tuple(point), len(node_at)) for point in degrees.round(7).tolist()]
-                yield Way.tagged(way_id, np.array(nodes), degrees, tags)
+                nodes = np.round(degrees * 1e7).astype(int) @ (1 << 31, 1)
+                yield Way.tagged(way_id, nodes, degrees, tags)
 
 
 def _tags_of(properties: dict[str, Any]) -> dict[str, str]:

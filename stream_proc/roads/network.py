@@ -1,18 +1,23 @@
 """The roads on a stream's tangent plane, as a directed graph."""
 
-from collections.abc import Sequence
+import heapq
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stream_proc.arrays import Floats
+from stream_proc.arrays import Floats, Integers
 from stream_proc.radar.frames import from_geodetic
 from stream_proc.radar.geometry import length
 from stream_proc.radar.header import Origin
 from stream_proc.radar.terrain import Terrain
-from stream_proc.roads.way import Way
+from stream_proc.roads.way import CLASSES, Way
 
 LONGEST_SEGMENT_M = 30.0  # so that a road follows the terrain, and is found by the middles of its segments
+_RAREST_ROUTE = 1e-3  # a route that fewer vehicles take is not followed
+_SHARPEST_TURN_SHARE = 0.05  # how often drivers turn right round, beside going straight on
 
 
 class Network:
@@ -26,10 +31,12 @@ class Network:
         allowed: [edge], false against a one-way road.
         start, end: [edge], the numbers of its nodes.
         length_m: [edge], on the plane.
+        vehicles_per_m, usual_speed_mps, tunnel: [edge], what its way leads one to expect.
         points_m: [point, 3], the centre lines of all stretches, one after another.
         chainage_m: [point], the distance along them all.
         segments: The first point of each straight piece of road.
         stretch: [point], the k of its edges.
+        clearance_m: [point], of a bridge over the ground, or of a tunnel under it (negative).
     """
 
     def __init__(self, ways: Sequence[Way], origin: Origin, terrain: Terrain | None = None) -> None:
@@ -43,6 +50,8 @@ class Network:
         joined = owner[junctions[:-1]] == owner[junctions[1:]]
         first, last = junctions[:-1][joined], junctions[1:][joined]
 
+        self._way_ids, self._nodes_m = np.array([way.id for way in ways]), nodes_m
+        self._first_nodes = owner.searchsorted(np.arange(len(ways) + 1))
         self.way = owner[first].repeat(2)
         oneway = np.array([way.oneway for way in ways])[owner[first]]
         self.allowed = np.column_stack([oneway >= 0, oneway <= 0]).ravel()
@@ -65,15 +74,75 @@ class Network:
         self.length_m = (self.chainage_m[self._last] - self.chainage_m[self._first]).repeat(2)
 
         up_m = terrain.height_m(*flat_m.T) if terrain else np.zeros(len(flat_m))
-        self.points_m = np.column_stack([flat_m, up_m])
+        # Bridges and tunnels run straight from one end to the other, whatever the ground does between.
+        way = self.way[2 * self.stretch]
+        grounded = ~self.of_ways(lambda way: way.bridge or way.tunnel)[2 * self.stretch]
+        grounded |= (np.diff(way, prepend=-1) != 0) | (np.diff(way, append=-1) != 0)
+        self.clearance_m = np.interp(self.chainage_m, self.chainage_m[grounded], up_m[grounded]) - up_m
+        self.points_m = np.column_stack([flat_m, up_m + self.clearance_m])
         self._leaving = np.flatnonzero(self.allowed)[np.argsort(self.start[self.allowed], kind="stable")]
         self._leaving_from = self.start[self._leaving]
+        self.vehicles_per_m = self.of_ways(lambda way: CLASSES[way.highway].vehicles_per_km / 1000)
+        self.usual_speed_mps = self.of_ways(lambda way: way.usual_speed_mps)
+        self.tunnel = self.of_ways(lambda way: way.tunnel)
+        edges = np.arange(len(self.way))
+        self._headings = [self.place(edges, along_m)[1][:, :2] @ (1, 1j) for along_m in (0.0, self.length_m)]
+        self.routes = lru_cache(4096)(self._routes)
+
+    def of_ways(self, value: Callable[[Way], float]) -> np.ndarray:
+        """[edge], a figure of its way."""
+        return np.array([value(way) for way in self.ways])[self.way]
+
+    def describe(self, way_ids: Collection[int]) -> Iterator[dict[str, Any]]:
+        """These ways as plain data, from which they can be drawn."""
+        for index in np.flatnonzero(np.isin(self._way_ids, list(way_ids))).tolist():
+            way, points_m = self.ways[index], self._nodes_m[slice(*self._first_nodes[index : index + 2])]
+            yield {
+                "way_id": way.id,
+                **{key: getattr(way, key) for key in ("name", "highway", "oneway", "lanes", "bridge", "tunnel")},
+                "speed_limit_mps": way.speed_limit_mps and round(way.speed_limit_mps, 2),
+                "length_m": round(float(length(points_m[1:] - points_m[:-1]).sum()), 1),
+                "points_m": points_m.round(1).tolist(),
+                "coordinates": way.degrees.tolist(),
+            }
+
+    def find(self, other: "Network", edges: Integers) -> Integers:
+        """The numbers that edges of another reading of the same map have here; -1 for those that are missing."""
+        near = np.flatnonzero(np.isin(self.start, other.start[edges]))
+        numbers = {self._key(edge): edge for edge in near.tolist()}
+        return np.reshape([numbers.get(other._key(edge), -1) for edge in edges.flat], edges.shape).astype(int)
+
+    def _key(self, edge: int) -> tuple:
+        return self._way_ids[self.way[edge]], self.start[edge], self.end[edge], edge % 2
 
     def exits(self, edge: int) -> list[int]:
         """The edges that a vehicle can take at the end of this one. It turns round only at a dead end."""
         first, last = (self._leaving_from.searchsorted(self.end[edge], side) for side in ("left", "right"))
         every = self._leaving[first:last].tolist()
         return [each for each in every if each != edge ^ 1] or every
+
+    def _routes(self, edge: int, reach_m: float) -> dict[int, tuple[float, float]]:
+        """Each edge within reach of this one's end: the distance between their starts, and the chance that it is taken.
+
+        Drivers prefer the busier class of road and the gentler turn.
+        """
+        found: dict[int, tuple[float, float]] = {}
+        queue, (first, last) = [(0.0, edge, 1.0)], self._headings
+        while queue:
+            start_m, here, chance = heapq.heappop(queue)
+            if here in found:
+                continue
+            found[here] = start_m, chance
+            if (end_m := start_m + self.length_m.item(here)) < self.length_m.item(edge) + reach_m:
+                shares = {
+                    each: self.vehicles_per_m.item(each)
+                    * _SHARPEST_TURN_SHARE ** ((1 - (first.item(each) * last.item(here).conjugate()).real) / 2)
+                    for each in self.exits(here)
+                }
+                for each, share in shares.items():
+                    if (taken := chance * share / sum(shares.values())) > _RAREST_ROUTE:
+                        heapq.heappush(queue, (end_m, each, taken))
+        return found
 
     def place(self, edges: ArrayLike, along_m: ArrayLike) -> tuple[Floats, Floats]:
         """Points [..., 3] on the centre line, and their change with each metre. An edge's ends go straight on."""
@@ -87,7 +156,7 @@ class Network:
         return place_m, tangent * (1 - 2 * backward)[..., None]
 
 
-def _ranges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _ranges(counts: Integers) -> tuple[Integers, Integers]:
     """All (i, j) with j < counts[i]."""
     rows = np.repeat(np.arange(len(counts)), counts)
     return rows, np.arange(len(rows)) - (counts.cumsum() - counts)[rows]

@@ -11,10 +11,11 @@ from stream_proc.arrays import Floats, Integers
 class RoadClass(NamedTuple):
     speed_mps: float  # usual, where the map gives no limit
     vehicles_per_km: float  # usual in one direction; only its order of magnitude matters
+    lanes: float = 1.0  # usual in one direction; a half where both share one
 
 
 _MAIN = {
-    "motorway": RoadClass(33.0, 10.0),
+    "motorway": RoadClass(33.0, 10.0, 2),
     "trunk": RoadClass(28.0, 8.0),
     "primary": RoadClass(23.0, 5.0),
     "secondary": RoadClass(21.0, 3.0),
@@ -29,8 +30,8 @@ CLASSES = {
     "busway": RoadClass(12.0, 0.5),
     "residential": RoadClass(10.0, 0.5),
     "living_street": RoadClass(4.0, 0.2),
-    "service": RoadClass(6.0, 0.1),
-    "track": RoadClass(6.0, 0.02),
+    "service": RoadClass(6.0, 0.1, 0.5),
+    "track": RoadClass(6.0, 0.02, 0.5),
 }
 TAGS = ("highway", "name", "ref", "oneway", "junction", "maxspeed", "lanes", "bridge", "tunnel", "area")
 

@@ -8,6 +8,7 @@ from stream_proc.settings.conditioning import PointingSettings, RepairSettings
 from stream_proc.settings.detection import LocateSettings, MtiSettings
 from stream_proc.settings.plugins import checked_options
 from stream_proc.settings.processing import CompressSettings, DbsSettings, ImageSettings, WalkSettings
+from stream_proc.settings.roads import RoadSettings
 from stream_proc.settings.section import Section
 from stream_proc.settings.service import (
     AccessSettings,
@@ -45,6 +46,7 @@ class Settings(Section):
     locate: LocateSettings = LocateSettings()
     track: TrackSettings = TrackSettings()
     terrain: TerrainSettings = TerrainSettings()
+    roads: RoadSettings = RoadSettings()
     detectors: dict[str, dict[str, Any]] = Field(default_factory=dict)  # a table for each plug-in
 
     @field_validator("detectors")

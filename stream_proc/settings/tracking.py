@@ -19,3 +19,6 @@ class TrackSettings(Section):
     lost_sigma_m: float = Field(
         50.0, gt=0, description="A coasting track this uncertain is called lost: not worth drawing, but it may resume."
     )
+    most_per_s: float = Field(
+        4000.0, ge=1, description="Detections a second that are tracked. Beyond that the weakest are only logged."
+    )

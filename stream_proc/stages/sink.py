@@ -11,10 +11,13 @@ A stream ends when the segments that own its end have closed on both branches.
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
+from stream_proc.context import Context, ground_of
+from stream_proc.errors import InputError
 from stream_proc.messages import Detection, RangeDopplerView, Reports, Tile, Tiles
 from stream_proc.output.checkpoint import Checkpoint, CheckpointStore, StreamRecord
 from stream_proc.output.folder import OutputFolder
@@ -22,12 +25,20 @@ from stream_proc.output.json_log import Record, anchor, record_before
 from stream_proc.output.maps import Maps
 from stream_proc.output.merge import BEGINNING, END, Merge, Share, Step
 from stream_proc.radar.header import Radar
+from stream_proc.roads.files import Way, format_of, read_ways
 from stream_proc.settings import Settings
-from stream_proc.tracking import Tracker
+from stream_proc.tracking import Exploitation, Products
 
 log = logging.getLogger(__name__)
 
 _LONGEST_MAP_HOLD_S = 10.0  # a live sender is not asked to keep more than this for the sake of an unfinished map
+_IDENTITY = {  # by log: the keys that tell a record from the others of its stream
+    "detections": ("id",),
+    "rejected": ("pulse", "reason", "time_s", "range_m", "radial_speed_mps"),
+    "tracks": ("track_id", "pulse", "status", "detection_id"),
+    "roads": ("way_id", "pulse", "length_m"),
+    "traffic": ("way_id", "forward", "start_s"),
+}
 
 
 class Observer:
@@ -36,18 +47,24 @@ class Observer:
     def begin(self, record: StreamRecord) -> None: ...
     def detections(self, detections: list[Detection], view: RangeDopplerView | None) -> None: ...
     def tracks(self, updates: list[Record]) -> None: ...
+    def traffic(self, rows: list[Record]) -> None: ...
     def tiles(self, tiles: list[Tile]) -> None: ...
 
 
 class Sink:
     """In a folder that a sink has used before, it goes on where that one stopped.
 
-    A `live` sink sheds tiles rather than wait, and keeps the logs and the maps within their budgets.
+    A `live` sink sheds tiles rather than wait, and keeps the logs and the maps within their budgets. `alive` is called
+    now and then while a map of roads is read.
     """
 
-    def __init__(self, folder: Path, settings: Settings, live: bool = False) -> None:
+    def __init__(
+        self, folder: Path, settings: Settings, live: bool = False, alive: Callable[[], None] = lambda: None
+    ) -> None:
         self.observer = Observer()
-        self._settings, self._live = settings, live
+        self._settings, self._live, self._alive = settings, live, alive
+        if settings.roads.file:
+            format_of(settings.roads.file)  # a wrong name shows now, and not when a stream begins
         self._settings_used = settings.model_dump(mode="json")
         files = OutputFolder(folder)
         log_budget_bytes = settings.output.log_budget_mb * 1e6 if live else math.inf
@@ -58,13 +75,19 @@ class Sink:
         self.streams = [record.model_copy(deep=True) for record in saved.streams]
         self.service = dict(saved.service)  # plain data that the caller wants back after a restart
         # These stay in the logs, since someone may have read them. A replay that brings them again is not logged.
-        self._logged_detections, logged_updates = self.checkpoints.after_checkpoint()
-        self._logged_updates = {_identity(update) for update in logged_updates}
+        logged = {name: self.checkpoints.after_checkpoint(name) for name in _IDENTITY}
+        self._logged = {name: {_identity(name, record) for record in records} for name, records in logged.items()}
+        # A replay may not bring them, so the tracker gets them from here. It holds those before the watermark.
+        self._logged_detections = [
+            {key: value for key, value in each.items() if key != "road"}
+            for each in logged["detections"]
+            if each["pulse"] >= saved.reports_until
+        ]
         last_dwell = record_before(files.dwells, self.checkpoints.dwells.size)
         self._last_dwell = anchor(last_dwell) if last_dwell else (0, BEGINNING)
         self._reports: Merge[Reports] = Merge(0)
         self._tiles: Merge[Tiles] = Merge(0)
-        self._tracker: Tracker | None = None
+        self._exploitation: Exploitation | None = None
         if self.streams:
             self._resume(saved.reports_until, saved.tiles_until, saved.tracker)
         self.checkpoint()
@@ -131,11 +154,26 @@ class Sink:
         self.checkpoint()
         self.checkpoints.close()
 
-    def _resume(self, reports_until: int, tiles_until: int, tracker: dict[str, Any] | None) -> None:
+    def _resume(self, reports_until: int, tiles_until: int, state: dict[str, Any] | None) -> None:
         record = self.stream
         self._reports, self._tiles = Merge(record.first_pulse, reports_until), Merge(record.first_pulse, tiles_until)
-        self._tracker = None if record.ended else Tracker(record.radar, self._settings.track, tracker)
+        self._exploitation, terrain = None, None
+        if not record.ended:
+            road_map = self._read_ways if self._settings.roads.file else None
+            with suppress(InputError):  # the stages refuse the stream for it
+                terrain = ground_of(record.radar, self._settings) if road_map else None
+            self._exploitation = Exploitation(Context(record.radar, self._settings, terrain), road_map, state)
         self.maps.begin(record.stream, record.radar)
+
+    def _read_ways(self, latitude_deg: float, longitude_deg: float, reach_m: float) -> list[Way]:
+        """A damaged map stops a recording. A live stream goes on without it."""
+        try:
+            return read_ways(str(self._settings.roads.file), latitude_deg, longitude_deg, reach_m, self._alive)
+        except InputError as error:
+            if not self._live:
+                raise
+            self.note(str(error))
+            return []
 
     def _add_reports(self, step: Step[Reports]) -> None:
         record, share = self.stream, step.share
@@ -144,41 +182,69 @@ class Sink:
         for block in step.batch.repairs:
             record.add_repairs(block)
         self._store_dwells(step.batch.dwells)
-        owned = [each for each in step.batch.detections if share.own_start <= each["pulse"] < share.own_stop]
-        found = [{**each, "stream": record.stream} for each in owned if step.since <= each["pulse"] < step.until]
-        self._store(found, step.until, step.batch.view if step.until > step.since else None)
+
+        def own(records: list[Record]) -> list[Record]:
+            return [each for each in records if share.own_start <= each["pulse"] < share.own_stop]
+
+        owned, dwells = own(step.batch.detections), own(step.batch.dwells)
+        found, rejected = (
+            [{**each, "stream": record.stream} for each in records if step.since <= each["pulse"] < step.until]
+            for records in (owned, own(step.batch.rejected))
+        )
+        view = step.batch.view if step.until > step.since else None
+        self._exploit(Reports(step.until, found, view, dwells=dwells, rejected=rejected))
         # After a restart the pictures need the movers of a whole sweep again, logged or not.
         self.maps.mark(Reports(step.until if share.closes else min(step.batch.until, step.until), owned))
 
-    def _store(self, found: list[Detection], until: int, view: RangeDopplerView | None = None) -> None:
-        record, new = self.stream, found
+    def _exploit(self, reports: Reports) -> None:
+        record, found = self.stream, reports.detections
         if self._logged_detections:
-            due = [d for d in self._logged_detections if d["stream"] == record.stream and d["pulse"] < until]
+            due = [d for d in self._logged_detections if d["stream"] == record.stream and d["pulse"] < reports.until]
             known = {detection["id"] for detection in due}
             self._logged_detections = [
                 d for d in self._logged_detections if d["stream"] != record.stream or d["id"] not in known
             ]
-            new = [detection for detection in found if detection["id"] not in known]
-            found = sorted(due + new, key=lambda detection: (detection["pulse"], detection["id"]))
-        record.detections += len(found)
-        if new or view:
-            self.checkpoints.detections.append(new)
-            self.observer.detections(new, view)
-        if self._tracker:
-            self._store_updates(self._tracker.advance(found, min(until, record.stop)))
+            found = sorted(due + [d for d in found if d["id"] not in known], key=lambda d: (d["pulse"], d["id"]))
+        assert self._exploitation
+        until = min(reports.until, record.stop)
+        products = self._exploitation.advance(Reports(until, found, dwells=reports.dwells, rejected=reports.rejected))
+        self._store(products, reports.view)
+
+    def _store(self, products: Products, view: RangeDopplerView | None = None) -> None:
+        record = self.stream
+        record.detections += len(products.detections)
+        record.track_updates += len(products.tracks)
+        for each in products.rejected:
+            record.rejected[each["reason"]] = record.rejected.get(each["reason"], 0) + 1
+        for notice in products.notices:
+            self.note(notice)
+        new = {name: self._log(name, records) for name in _IDENTITY if (records := getattr(products, name))}
+        if new and self._exploitation:
+            record.detections_untracked = self._exploitation.untracked
+            record.estimates |= self._exploitation.estimates
+        if new.get("detections") or view:
+            self.observer.detections(new.get("detections", []), view)
+        if new.get("tracks"):
+            self.observer.tracks(new["tracks"])
+        if new.get("traffic"):
+            self.observer.traffic(new["traffic"])
+
+    def _log(self, name: str, records: list[Record]) -> list[Record]:
+        """Gives those that were not in the log already."""
+        if name not in self.checkpoints.logs:
+            return []
+        stream = self.stream.stream
+        new = [{**each, "stream": stream} for each in records]
+        if logged := self._logged[name]:
+            new = [each for each in new if _identity(name, each) not in logged]
+        self.checkpoints.logs[name].append(new)
+        return new
 
     def _store_dwells(self, dwells: list[Record]) -> None:
         stream = self.stream.stream
         if new := [{"stream": stream, **dwell} for dwell in dwells if (stream, dwell["pulse"]) > self._last_dwell]:
             self._last_dwell = anchor(new[-1])
             self.checkpoints.dwells.append(new)
-
-    def _store_updates(self, updates: list[Record]) -> None:
-        self.stream.track_updates += len(updates)
-        updates = [{**update, "stream": self.stream.stream} for update in updates]
-        if new := [update for update in updates if _identity(update) not in self._logged_updates]:
-            self.checkpoints.tracks.append(new)
-            self.observer.tracks(new)
 
     def _add_tiles(self, step: Step[Tiles]) -> None:
         if step.lost and step.share.lost_at == "dbs":
@@ -190,25 +256,25 @@ class Sink:
             self.observer.tiles(tiles)
 
     def _end(self) -> None:
-        if self._tracker:
-            self._store([], END)
-            self._store_updates(self._tracker.finish())
+        if self._exploitation:
+            self._exploit(Reports(END))
+            self._store(self._exploitation.finish())
             self.maps.finish()
-            self._tracker, self.stream.ended = None, True
+            self._exploitation, self.stream.ended = None, True
 
     def _snapshot(self) -> Checkpoint:
         reports_until, tiles_until = self.watermarks
-        if self._tracker:  # tiles count only once their map is on disk
+        if self._exploitation:  # tiles count only once their map is on disk
             longest = int(self.stream.radar.clock.pulses(_LONGEST_MAP_HOLD_S)) if self._live else END
             tiles_until = min(tiles_until, max(self.maps.durable, min(tiles_until, self.stream.stop) - longest))
         return Checkpoint.model_construct(
             streams=[*self.streams[:-1], *(record.snapshot() for record in self.streams[-1:])],
             reports_until=reports_until,
             tiles_until=tiles_until,
-            tracker=self._tracker.state() if self._tracker else None,
+            tracker=self._exploitation.state() if self._exploitation else None,
             service=dict(self.service),
         )
 
 
-def _identity(update: Record) -> tuple:
-    return update["stream"], update["track_id"], update["pulse"], update["status"], update["detection_id"]
+def _identity(log_name: str, record: Record) -> tuple:
+    return record["stream"], *map(record.get, _IDENTITY[log_name])

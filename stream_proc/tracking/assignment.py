@@ -1,18 +1,21 @@
 """Which detection belongs to which track, without ever trying every pair."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.spatial import KDTree
 
 from stream_proc.arrays import Floats, Integers
 
+_GAIN_STEP = 1e-6  # the solver is sure to end only on whole numbers
 
-def pairs_within(low: Floats, high: Floats, values: Floats) -> tuple[Integers, Integers]:
-    """All (i, j) with low[i] <= values[j] < high[i]."""
-    order = np.argsort(values, kind="stable")
-    first, last = np.searchsorted(values[order], (low, high))
-    counts = last - first
-    intervals = np.repeat(np.arange(len(low)), counts)
-    return intervals, order[np.arange(len(intervals)) + (last - counts.cumsum())[intervals]]
+
+def nearest_pairs(tracks: Floats, detections: Floats, most: int) -> tuple[Integers, Integers]:
+    """Indices that pair each of the points `tracks` with the `most` nearest of the points `detections`."""
+    rows = np.arange(len(tracks)).repeat(min(most, len(detections)))
+    if len(detections) <= most:
+        return rows, np.arange(len(rows)) % len(detections)
+    return rows, KDTree(detections).query(tracks, most)[1].ravel()
 
 
 def best_pairs(tracks: Integers, detections: Integers, gain: Floats) -> Integers:
@@ -20,9 +23,14 @@ def best_pairs(tracks: Integers, detections: Integers, gain: Floats) -> Integers
 
     Pair k is `tracks[k]` with `detections[k]`, and `gain[k]` is positive.
     """
-    (track_ids, rows), (detection_ids, columns) = (np.unique(ids, return_inverse=True) for ids in (tracks, detections))
-    gains = np.zeros((len(track_ids), len(detection_ids)))  # a pair that was not offered gains nothing
-    gains[rows, columns] = gain
-    chosen = np.zeros(gains.shape, bool)
-    chosen[linear_sum_assignment(gains, maximize=True)] = True
-    return np.flatnonzero(chosen[rows, columns])
+    alone = (np.bincount(tracks)[tracks] == 1) & (np.bincount(detections)[detections] == 1)
+    if not len(rivals := np.flatnonzero(~alone)):
+        return np.flatnonzero(alone)
+    rows, columns = (np.unique(ids[rivals], return_inverse=True)[1] for ids in (detections, tracks))
+    # The solver matches every detection, so each gets a track of its own that gains nothing.
+    own = np.arange(rows.max() + 1)
+    weights = np.concatenate([np.round(gain[rivals] / _GAIN_STEP), np.zeros(len(own))]) + 1
+    at = np.concatenate([[rows, columns], [own, columns.max() + 1 + own]], axis=1).astype(np.int32)
+    _, matched = min_weight_full_bipartite_matching(csr_array((weights, tuple(at))), maximize=True)
+    alone[rivals] = matched[rows] == columns
+    return np.flatnonzero(alone)

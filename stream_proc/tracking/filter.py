@@ -13,7 +13,7 @@ from stream_proc.arrays import Floats
 from stream_proc.radar.geometry import wrap
 from stream_proc.tracking.measurement import CROSS_SPEED, RADIAL_SPEED, Measurements
 
-_MODE_ACCELERATIONS = np.array([0.04, 0.25, 1.0])  # as shares of the hardest
+MODE_ACCELERATIONS = np.array([0.04, 0.25, 1.0])  # as shares of the hardest
 _MODE_SHARES = np.array([0.6, 0.25, 0.15])  # of the time
 _MODE_DURATION_S = 10.0
 _WRONG_ALIAS_CHANCE = 0.03  # that a speed which a detection calls unambiguous is not
@@ -61,8 +61,14 @@ def predict(state: State, elapsed_s: Floats, acceleration_mps2: float) -> State:
     motion = (np.eye(4) + dt * _DRIFT)[:, None]
     # White acceleration that changes the speed by `acceleration_mps2` in one second.
     noise = (dt**3 / 3 * _POSITION + dt**2 / 2 * _CROSS_TERMS + dt * _VELOCITY)[:, None]
-    noise = noise * np.square(acceleration_mps2 * _MODE_ACCELERATIONS)[:, None, None]
+    noise = noise * np.square(acceleration_mps2 * MODE_ACCELERATIONS)[:, None, None]
     return State(weight, (motion @ mean[..., None])[..., 0], motion @ covariance @ motion.mT + noise)
+
+
+def mode_weights(weight: Floats, elapsed_s: Floats) -> Floats:
+    """Only the weights that `predict` gives."""
+    stay = np.exp(-elapsed_s[:, None] / _MODE_DURATION_S)
+    return stay * weight + (1 - stay) * _MODE_SHARES
 
 
 def correct(state: State, measurements: Measurements, blind_speed_mps: float) -> tuple[State, Floats, Floats]:

@@ -21,8 +21,10 @@ MEASUREMENT = np.dtype(
         ("sweep", "<i8"),
         ("time_s", "<f8"),
         ("antenna_m", "<f8", 3),
+        ("antenna_velocity_mps", "<f8", 3),
         ("range_m", "<f8"),
         ("position_m", "<f8", 3),
+        ("radial_speed_mps", "<f8"),
         ("min_speed_mps", "<f8"),
         ("has_velocity", "?"),
         ("matrix", "<f8", (4, 4)),  # value = matrix @ state + noise
@@ -33,21 +35,31 @@ MEASUREMENT = np.dtype(
     ]
 )
 Measurements = NDArray[np.void]
+_COPIED = (
+    "pulse",
+    "sweep",
+    "time_s",
+    "antenna_m",
+    "antenna_velocity_mps",
+    "range_m",
+    "radial_speed_mps",
+    "min_speed_mps",
+)
 
 
-def measure(detections: list[Detection]) -> Measurements:
+def measure(detections: list[Detection], row: np.dtype = MEASUREMENT) -> Measurements:
     """Linearises each detection about its own position."""
 
     def column(key: str) -> np.ndarray:
         return np.array([detection[key] for detection in detections], float)
 
-    result = np.zeros(len(detections), MEASUREMENT)
-    for key in ("pulse", "sweep", "time_s", "antenna_m", "range_m", "min_speed_mps"):
+    result = np.zeros(len(detections), row)
+    for key in _COPIED:
         result[key] = column(key)
     result["position_m"] = [(each["east_m"], each["north_m"], each["up_m"]) for each in detections]
     result["has_velocity"] = has_velocity = np.array([bool(each.get("velocity_mps")) for each in detections])
     velocity_mps = np.array([each.get("velocity_mps") or (0.0, 0.0) for each in detections])
-    platform_mps = np.array([each["antenna_velocity_mps"][:2] for each in detections])
+    platform_mps = result["antenna_velocity_mps"][:, :2]
 
     position_m, range_m = result["position_m"][:, :2], result["range_m"]
     along = direction(column("bearing_deg"))[:, :2]
@@ -73,7 +85,7 @@ def measure(detections: list[Detection]) -> Measurements:
 
     matrix[:, RADIAL_SPEED, :2] = coupling_per_s[:, None] * across
     matrix[:, RADIAL_SPEED, 2:] = cos_depression[:, None] * along
-    value[:, RADIAL_SPEED] = column("radial_speed_mps") + coupling_per_s * across_m
+    value[:, RADIAL_SPEED] = result["radial_speed_mps"] + coupling_per_s * across_m
     alias_variance = np.array([each.get("alias_sigma_mps", each["speed_sigma_mps"]) for each in detections], float) ** 2
     result["ambiguity_variance"] = column("speed_sigma_mps") ** 2 - alias_variance
     doppler_variance = np.maximum(alias_variance - (coupling_per_s * across_sigma_m) ** 2, 0)

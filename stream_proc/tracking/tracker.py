@@ -2,7 +2,7 @@
 
 import base64
 import math
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any
 
 import numpy as np
@@ -13,44 +13,55 @@ from stream_proc.radar.dwell import STARE_REPORT_S
 from stream_proc.radar.geometry import length
 from stream_proc.radar.header import Radar
 from stream_proc.settings.tracking import TrackSettings
-from stream_proc.tracking.assignment import best_pairs, pairs_within
-from stream_proc.tracking.filter import State, correct, estimate, hide, predict, start
+from stream_proc.tracking.assignment import best_pairs, nearest_pairs
+from stream_proc.tracking.filter import correct, estimate, hide, predict, start
 from stream_proc.tracking.measurement import ACROSS, ALONG, RADIAL_SPEED, Measurements, measure
-from stream_proc.tracking.table import TRACK, Tracks, TrackUpdate, describe, restore, state_of, store
+from stream_proc.tracking.table import TRACK, Tracks, TrackUpdate, describe, joined, restore, state_of, store, with_bias
 
 _FRAME_S = 0.5
 _STARE_FRAME_S = 0.04  # shorter than the time between two reports of a staring antenna, unless it sends bursts
 _GATE_SIGMAS = 4.5  # three independent errors pass this once in 7000
-_LOG_BIRTH_DENSITY = math.log(1e-9)  # new movers and false reports at one visit of the beam, per m^2 and m/s
+BIRTH_DENSITY = 1e-9  # new movers and false reports at one visit of the beam, per m^2 and m/s
 _LOG_TENTATIVE_ODDS = math.log(0.2)  # that a track which is not yet confirmed is real
-_SILENCE_CHANCE = 0.02  # that two crossings miss a mover outside the notch: it has faded, or left the scene
+SILENCE_CHANCE = 0.02  # that two crossings miss a mover outside the notch: it has faded, or left the scene
 _LEAST_NOTCH_MPS = 0.1
+_RIVALS = 8  # detections of one frame that a track is tried with
+_PAIRS_AT_ONCE = 4096  # each takes a few kB while it is filtered
+TWO_CROSSINGS = 2.25  # sweeps: wherever a mover is in the scan, the beam has passed it twice
 
 
 class Tracker:
     """Follows the movers of one stream.
 
     Detections are taken in frames of a fixed number of pulses, so the updates do not depend on how they arrive.
+
+    Attributes:
+        sweep_s: The usual time between two looks at a mover.
+        shed: How many detections have been left out, to stay within `track.most_per_s`.
     """
+
+    _ROW = TRACK
 
     def __init__(self, radar: Radar, settings: TrackSettings, state: dict[str, Any] | None = None) -> None:
         self._radar, self._settings = radar, settings
         if radar.scanning:
-            self._sweep_s = max(2 * radar.scan_half_width_deg, radar.beamwidth_deg) / radar.scan_rate_deg_s
-            frame_s, self._same_crossing_s = min(_FRAME_S, self._sweep_s / 4), self._sweep_s / 2
+            self.sweep_s = max(2 * radar.scan_half_width_deg, radar.beamwidth_deg) / radar.scan_rate_deg_s
+            frame_s, self._same_crossing_s = min(_FRAME_S, self.sweep_s / 4), self.sweep_s / 2
         else:
             frame_s = min(_STARE_FRAME_S, radar.clock.seconds(radar.burst_pulses or math.inf))
-            self._sweep_s, self._same_crossing_s = STARE_REPORT_S, frame_s / 2
+            self.sweep_s, self._same_crossing_s = STARE_REPORT_S, frame_s / 2
         self._frame_pulses = math.ceil(radar.clock.pulses(frame_s))
         # The start of the next frame competes for tracks too, or a frame's edge would part close neighbours.
         self._preview_pulses = self._frame_pulses // 8
+        self._most = math.ceil(settings.most_per_s * (frame_s if radar.scanning else STARE_REPORT_S))
 
         state = state or {"frame": 0, "until": 0, "confirmed": 0, "waiting": [], "tracks": ""}
         self._frame: int = state["frame"]
         self._until: int = state["until"]
         self._confirmed: int = state["confirmed"]
         self._waiting: list[Detection] = list(state["waiting"])
-        self._tracks: Tracks = restore(base64.b64decode(state["tracks"]), state.get("row_bytes"))
+        self._tracks: Tracks = restore(base64.b64decode(state["tracks"]), state.get("row_bytes"), self._ROW)
+        self.shed: int = state.get("shed", 0)
 
     def state(self) -> dict[str, Any]:
         """Plain data from which a new tracker goes on exactly as this one would."""
@@ -60,8 +71,14 @@ class Tracker:
             "confirmed": self._confirmed,
             "waiting": [{key: each[key] for key in each if key != "curve"} for each in self._waiting],
             "tracks": base64.b64encode(self._tracks.tobytes()).decode(),
-            "row_bytes": TRACK.itemsize,
+            "row_bytes": self._ROW.itemsize,
+            "shed": self.shed,
         }
+
+    def frame_of(self, pulse: int) -> tuple[int, int]:
+        """The end of the first frame that is still open after `pulse`, and the `until_pulse` that closes it."""
+        end = (max(pulse - self._preview_pulses, 0) // self._frame_pulses + 1) * self._frame_pulses
+        return end, end + self._preview_pulses
 
     def advance(self, detections: list[Detection], until_pulse: int) -> list[TrackUpdate]:
         """Takes the remaining detections anchored before `until_pulse`, in order; gives the updates anchored so."""
@@ -94,6 +111,10 @@ class Tracker:
         visible = self._waiting[: _count_before(self._waiting, end + self._preview_pulses)] if due else []
         del self._waiting[:due]
         self._frame += 1
+        if due > self._most:
+            self.shed += due - self._most
+            visible = _strongest(visible[:due], self._most) + visible[due:]
+        visible[self._most * 2 :] = []  # a flood may begin in the preview
 
         updates = []
         # Where the scan turns, one frame sees a mover twice.
@@ -103,44 +124,60 @@ class Tracker:
 
     def _absorb(self, detections: list[Detection], end: int, anchor: int) -> list[TrackUpdate]:
         """Gives each detection before pulse `end` to a track, old or new."""
-        measurements = measure(detections)
-        rows, columns, state = self._associate(measurements)
+        measurements = self._measure(detections)
+        rows, columns, followed = self._associate(measurements)
         due = measurements["pulse"] < end
         kept = due[columns]
         rows, columns = rows[kept], columns[kept]
-        store(self._tracks, rows, state.of(kept))
+        self._tracks[rows] = followed[kept]
 
         due[columns] = False
         if len(unclaimed := np.flatnonzero(due)):
             born = len(self._tracks) + np.arange(len(unclaimed))
-            self._tracks = np.concatenate([self._tracks, np.zeros(len(born), TRACK)])
-            store(self._tracks, born, start(measurements[unclaimed]))
+            self._tracks = joined([self._tracks, self._start(measurements[unclaimed])])
             rows, columns = np.concatenate([rows, born]), np.concatenate([columns, unclaimed])
 
         order = np.argsort(columns)
         rows, columns = rows[order], columns[order]
         self._tracks[rows] = seen = self._credit(self._tracks[rows], measurements[columns])
-        public = seen["id"] > 0
-        sources = [detections[column]["id"] for column in columns[public]]
-        seen = seen[public]
-        updates = describe(seen, state_of(seen), seen["time_s"], self._radar)
-        for update, source in zip(updates, sources, strict=True):
+        sources = [detections[column]["id"] for column in columns]
+        updates = self._describe_seen(seen, sources)
+        for update, source in zip(updates, compress(sources, seen["id"]), strict=True):
             update.update(status="confirmed", detection_id=source, pulse=anchor)
         return updates
 
-    def _associate(self, measurements: Measurements) -> tuple[Integers, Integers, State]:
-        """The likeliest pairs of track and measurement, and the state that each track would then have."""
-        rows, columns = self._neighbours(measurements)
-        tracks, paired = self._tracks[rows], measurements[columns]
-        elapsed_s = paired["time_s"] - tracks["time_s"]
-        expected = predict(state_of(tracks), np.maximum(elapsed_s, 0), self._settings.acceleration_mps2)
-        state, log_likelihood, distance = correct(expected, paired, self._radar.blind_speed_mps)
+    def _measure(self, detections: list[Detection]) -> Measurements:
+        return measure(detections)
 
-        gain = log_likelihood - _LOG_BIRTH_DENSITY + _LOG_TENTATIVE_ODDS * (tracks["id"] == 0)
-        same_crossing = (tracks["sweep"] == paired["sweep"]) & (elapsed_s < self._same_crossing_s)
-        gated = np.flatnonzero((distance < _GATE_SIGMAS**2) & (gain > 0) & ~same_crossing)
-        best = gated[best_pairs(rows[gated], columns[gated], gain[gated])]
-        return rows[best], columns[best], state.of(best)
+    def _start(self, measurements: Measurements) -> Tracks:
+        tracks = np.zeros(len(measurements), self._ROW)
+        store(tracks, slice(None), start(measurements))
+        return tracks
+
+    def _associate(self, measurements: Measurements) -> tuple[Integers, Integers, Tracks]:
+        """The likeliest pairs of track and measurement, and what each track would then be."""
+        rows, columns = self._neighbours(measurements)
+        gain, followed = np.zeros(len(rows)), []
+        for first in range(0, max(len(rows), 1), _PAIRS_AT_ONCE):
+            part = slice(first, first + _PAIRS_AT_ONCE)
+            tracks, paired = self._tracks[rows[part]], measurements[columns[part]]
+            same_crossing = (tracks["sweep"] == paired["sweep"]) & (
+                paired["time_s"] - tracks["time_s"] < self._same_crossing_s
+            )
+            gain[part] = self._follow(tracks, paired) + _LOG_TENTATIVE_ODDS * (tracks["id"] == 0)
+            gain[part][same_crossing] = 0
+            followed.append(tracks[gain[part] > 0])
+        gated = np.flatnonzero(gain > 0)
+        best = best_pairs(rows[gated], columns[gated], gain[gated])
+        return rows[gated[best]], columns[gated[best]], joined(followed)[best]
+
+    def _follow(self, tracks: Tracks, measurements: Measurements) -> Floats:
+        """Moves each track on to its measurement. Gives the log odds of that pair against a new mover."""
+        elapsed_s = np.maximum(measurements["time_s"] - tracks["time_s"], 0)
+        expected = predict(state_of(tracks), elapsed_s, self._settings.acceleration_mps2)
+        state, log_likelihood, distance = correct(expected, measurements, self._radar.blind_speed_mps)
+        store(tracks, slice(None), state)
+        return np.where(distance < _GATE_SIGMAS**2, log_likelihood - math.log(BIRTH_DENSITY), -np.inf)
 
     def _neighbours(self, measurements: Measurements) -> tuple[Integers, Integers]:
         """A coarse gate in range and across it, which spares the filter nearly all pairs."""
@@ -150,7 +187,7 @@ class Tracker:
         mean, covariance = estimate(state_of(tracks))
         sight_m = mean[:, :2] + mean[:, 2:] * elapsed_s - middle["antenna_m"][:2]
         seen_m = measurements["position_m"][:, :2] - middle["antenna_m"][:2]
-        range_m = np.maximum(length(sight_m), 1.0)
+        range_m, seen_range_m = np.maximum(length(sight_m), 1.0), np.maximum(length(seen_m), 1.0)
 
         longest_s = elapsed_s + span_s
         manoeuvre_m2 = self._settings.acceleration_mps2**2 * longest_s[:, 0] ** 3 / 3
@@ -163,9 +200,31 @@ class Tracker:
         along = sight_m / range_m[:, None]
         along_m2, across_m2 = measurements["variance"][:, (ALONG, ACROSS)].max(0)
         along_m, across_m = reach_m(along, along_m2), reach_m(along[:, ::-1] * (1, -1), across_m2)
-        rows, columns = pairs_within(range_m - along_m, range_m + along_m, length(seen_m))
-        near = length(sight_m[rows] - seen_m[columns]) < np.hypot(along_m, across_m)[rows]
-        return rows[near], columns[near]
+        radius_m = np.hypot(along_m, across_m)
+        near = np.flatnonzero(length(sight_m - sight_m.clip(seen_m.min(0), seen_m.max(0))) < radius_m)
+        if not len(near):
+            return near, near
+
+        # In dense traffic a gate holds many detections. Only the nearest are tried, so that the cost stays linear.
+        blind_speed_mps = self._radar.blind_speed_mps
+        speed_reach_mps = _GATE_SIGMAS * self._settings.acceleration_mps2 * math.sqrt(self.sweep_s)
+        units = np.repeat([along_m[near].min(), across_m[near].min(), speed_reach_mps], (1, 2, 2))
+
+        def point(sight_m: Floats, range_m: Floats, radial_mps: Floats) -> Floats:
+            """The bearing and the Doppler are points on circles, since both wrap."""
+            doppler = np.exp(2j * np.pi * radial_mps / blind_speed_mps) * blind_speed_mps / (2 * np.pi)
+            bearing_m = sight_m / range_m[:, None] * middle["range_m"]
+            return np.column_stack([range_m, bearing_m, doppler.real, doppler.imag]) / units
+
+        rows, columns = nearest_pairs(
+            point(sight_m[near], range_m[near], np.vecdot(tracks["sight"][near], mean[near])),
+            point(seen_m, seen_range_m, measurements["radial_speed_mps"]),
+            _RIVALS,
+        )
+        rows = near[rows]
+        gated = np.abs(range_m[rows] - seen_range_m[columns]) < along_m[rows]
+        gated &= length(sight_m[rows] - seen_m[columns]) < radius_m[rows]
+        return rows[gated], columns[gated]
 
     def _credit(self, tracks: Tracks, measurements: Measurements) -> Tracks:
         """Books one detection to each track."""
@@ -183,8 +242,8 @@ class Tracker:
         tracks["id"][promoted] = self._confirmed + 1 + np.arange(len(promoted))
         self._confirmed += len(promoted)
 
-        two_crossings_s = 2.25 * self._sweep_s  # wherever a mover is in the scan, the beam has passed it twice
-        coast_s = (settings.coast_sweeps + 0.25) * self._sweep_s
+        two_crossings_s = TWO_CROSSINGS * self.sweep_s
+        coast_s = (settings.coast_sweeps + 0.25) * self.sweep_s
         tracks["coasting"], tracks["overdue_s"] = False, tracks["time_s"] + two_crossings_s
         tracks["end_s"] = tracks["time_s"] + np.where(tracks["id"] > 0, coast_s, two_crossings_s)
         return tracks
@@ -193,22 +252,24 @@ class Tracker:
         """Ends the tracks whose time is up, and says once a sweep where the other overdue ones should be."""
         tracks = self._tracks
         overdue = (tracks["overdue_s"] <= now_s) & (tracks["id"] > 0)
-        if len(silent := np.flatnonzero(overdue & ~tracks["coasting"])):
-            self._coast_in_the_notch(silent, now_s)
+        if overdue.any():
+            self._explain_silence(np.flatnonzero(overdue), now_s)
         over = tracks["end_s"] <= now_s
         if not (overdue.any() or over.any()):
             return []
-        tracks["coasting"][overdue], tracks["overdue_s"][overdue] = True, now_s + self._sweep_s
+        tracks["coasting"][overdue], tracks["overdue_s"][overdue] = True, now_s + self.sweep_s
         self._tracks = tracks[~over]
         coasting, ended = tracks[overdue & ~over], tracks[over & (tracks["id"] > 0)]
         return self._unseen(coasting, now_s, "coasting", anchor) + self._unseen(ended, now_s, "ended", anchor)
 
-    def _coast_in_the_notch(self, rows: Integers, now_s: float) -> None:
+    def _explain_silence(self, rows: Integers, now_s: float) -> None:
         """Where the clutter notch best explains a track's silence, slows the track into it and waits longer."""
+        if not len(rows := rows[~self._tracks["coasting"][rows]]):
+            return
         tracks, silent = self._tracks, self._tracks[rows]
         expected = predict(state_of(silent), now_s - silent["time_s"], self._settings.acceleration_mps2)
         state, chance = hide(expected, silent["sight"], silent["notch_mps"], self._radar.blind_speed_mps)
-        hidden = chance > _SILENCE_CHANCE
+        hidden = chance > SILENCE_CHANCE
         rows = rows[hidden]
         store(tracks, rows, state.of(hidden))
         tracks["end_s"][rows] = np.maximum(silent["end_s"], silent["time_s"] + self._settings.notch_coast_s)[hidden]
@@ -217,13 +278,27 @@ class Tracker:
     def _unseen(self, tracks: Tracks, now_s: float, status: str, anchor: int) -> list[TrackUpdate]:
         if not len(tracks):
             return []
-        time_s = np.maximum(now_s, tracks["time_s"])
-        state = predict(state_of(tracks), time_s - tracks["time_s"], self._settings.acceleration_mps2)
-        updates = describe(tracks, state, time_s, self._radar)
+        updates = self._describe_unseen(tracks, np.maximum(now_s, tracks["time_s"]))
         for update in updates:
             lost = status == "coasting" and update["position_sigma_m"] > self._settings.lost_sigma_m
             update.update(status="lost" if lost else status, detection_id=None, pulse=anchor)
         return updates
+
+    def _describe_seen(self, tracks: Tracks, sources: list[str]) -> list[TrackUpdate]:
+        """Those of the tracks that are public. `sources` are the ids of the detections that they have just had."""
+        public = tracks[tracks["id"] > 0]
+        return describe(public, *with_bias(public, state_of(public)), public["time_s"], self._radar)
+
+    def _describe_unseen(self, tracks: Tracks, time_s: Floats) -> list[TrackUpdate]:
+        return describe(tracks, *self._predict(tracks, time_s), time_s, self._radar)
+
+    def _predict(self, tracks: Tracks, time_s: Floats) -> tuple[Floats, Floats]:
+        return with_bias(tracks, predict(state_of(tracks), time_s - tracks["time_s"], self._settings.acceleration_mps2))
+
+
+def _strongest(detections: list[Detection], count: int) -> list[Detection]:
+    order = np.argsort([-each["snr_db"] for each in detections], kind="stable")
+    return [detections[index] for index in np.sort(order[:count])]
 
 
 def _sweep_of(detection: Detection) -> int:

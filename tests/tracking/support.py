@@ -79,6 +79,7 @@ def detect(movers, duration_s, radar=RADAR, seed=0, chance=1.0, bearing_sigma_de
                     "bearing_deg": float(bearing_deg),
                     **dict(zip(("east_m", "north_m", "up_m"), seen_m.tolist(), strict=True)),
                     "radial_speed_mps": float(range_rate_mps + platform_mps @ (seen_m - antenna_m) / range_m),
+                    "snr_db": 20.0 + number % 10,
                     "range_sigma_m": 0.3,
                     "bearing_sigma_deg": bearing_sigma_deg,
                     "speed_sigma_mps": float(np.hypot(0.05, coupling_mps)),

@@ -3,15 +3,15 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from stream_proc.tracking.assignment import best_pairs, pairs_within
+from stream_proc.tracking.assignment import best_pairs, nearest_pairs
 
 
-def test_pairs_within_equals_trying_every_pair():
-    random = np.random.default_rng(0)
-    low, values = random.uniform(0, 100, 40), random.uniform(0, 100, 60)
-    high = low + random.uniform(0, 10, 40)
-    inside = (low[:, None] <= values) & (values < high[:, None])
-    assert sorted(zip(*pairs_within(low, high, values), strict=True)) == sorted(map(tuple, np.argwhere(inside)))
+@pytest.mark.parametrize("detections", [3, 60])
+def test_nearest_pairs_equals_trying_every_pair(detections):
+    tracks, points = np.split(np.random.default_rng(0).random((40 + detections, 3)), [40])
+    nearest = np.linalg.norm(tracks[:, None] - points, axis=2).argsort(1)[:, :5]
+    expected = {(row, column) for row in range(40) for column in nearest[row]}
+    assert set(zip(*nearest_pairs(tracks, points, 5), strict=True)) == expected
 
 
 def test_best_pairs_gains_as_much_as_trying_every_assignment():

@@ -80,6 +80,14 @@ def test_any_batching_and_any_restores_give_the_same_updates(busy, seed):
     assert json.dumps(updates + tracker.finish(), allow_nan=False) == json.dumps(expected)
 
 
+def test_past_its_rate_the_tracker_sheds_the_weakest_and_counts_them():
+    detections = detect([Mover((200 * number - 1000, 900), (15, 0)) for number in range(10)], 8)
+    tracker = Tracker(RADAR, TrackSettings(most_per_s=6))  # three in a frame
+    updates = confirmed(tracker.advance(detections, 8 * 2500))
+    assert {mover_of(update) for update in updates} == {7, 8, 9}
+    assert Tracker(RADAR, TrackSettings(), tracker.state()).shed == 4 * 7
+
+
 def test_a_track_with_no_more_detections_coasts_and_then_ends():
     updates = track(detect([CAR], 10), 40)
     assert [update["status"] for update in updates] == ["confirmed"] * 4 + ["coasting"] * 2 + ["ended"]

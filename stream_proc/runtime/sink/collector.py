@@ -8,7 +8,7 @@ from typing import Any
 import zmq
 from pydantic import ValidationError
 
-from stream_proc.errors import first_problem
+from stream_proc.errors import InputError, first_problem
 from stream_proc.messages import Reports, Tiles
 from stream_proc.output.merge import BEGINNING
 from stream_proc.runtime.supervision.coordinator import Coordinator
@@ -37,7 +37,7 @@ class Collector:
         self._launch, self._watchdog, settings = launch, watchdog, launch.settings
         socket = sockets.bind(zmq.ROUTER, settings, "sink", maxmsgsize=INNER_FRAME_BYTES)
         self._source = Source(LinkReceiver(socket, shared_memory=False))  # tiles outlive their message
-        self._sink = Sink(settings.output.folder, settings, live=launch.serves)
+        self._sink = Sink(settings.output.folder, settings, launch.serves, lambda: watchdog.beat(slow=True))
         self._coordinator = Coordinator(settings, self._sink.service.get("stages", {}))
         self._meter, self._since_crossing, self._since_last_pulse = Meter(), Histogram(), Histogram()
         self._compress: Peer | None = None
@@ -99,9 +99,11 @@ class Collector:
             self._add(envelope, branch, batch[1])
         except Exception as error:
             self._faults += 1
+            plain = isinstance(error, InputError)
+            failure = str(error) if plain else f"the sink failed at pulse {envelope.first}: {error!r:.200}"
             if not self._failure:
-                log.exception("Failed on pulses %d to %d", envelope.first, envelope.stop)
-            self._failure = f"the sink failed at pulse {envelope.first}: {error!r:.200}"
+                log.error("Failed on pulses %d to %d: %s", envelope.first, envelope.stop, error, exc_info=not plain)
+            self._failure = failure
         if self._sink.maps.counts["maps_failed"] > self._maps_failed:
             self._maps_failed = self._sink.maps.counts["maps_failed"]
             self._failure = self._failure or f"a map could not be made: {self._sink.maps.disk_error or 'see the log'}"

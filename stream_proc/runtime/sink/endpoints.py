@@ -68,6 +68,10 @@ class Endpoints(Observer):
         if self._tak:
             self._tak.add(self._sink.stream, updates)
 
+    def traffic(self, rows: list[Record]) -> None:
+        for row in rows:
+            self._publisher.publish(b"traffic", row)
+
     def tiles(self, tiles: list[Tile]) -> None:
         for tile in tiles:
             self._publisher.publish_tile(self._sink.stream.stream, tile)

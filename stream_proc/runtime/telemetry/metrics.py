@@ -109,6 +109,8 @@ def _results(snapshot: Snapshot) -> Iterator[Metric]:
     yield _single("stream_refused", "1 if the current stream cannot be processed", bool(readings.unfit_reason))
     yield _single("detections_total", "Detections stored", sum(record.detections for record in streams))
     yield _single("track_updates_total", "Track updates stored", sum(record.track_updates for record in streams))
+    untracked = sum(record.detections_untracked for record in streams)
+    yield _single("detections_untracked_total", "Detections that came too fast to be tracked", untracked)
     latencies = {("crossing",): readings.since_crossing, ("last_pulse",): readings.since_last_pulse}
     yield _histograms("detection_latency_seconds", "Time until a detection was published", ["since"], latencies)
     outcomes = (((outcome,), maps[f"maps_{outcome}"]) for outcome in ("written", "deleted", "failed"))

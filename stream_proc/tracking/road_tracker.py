@@ -1,0 +1,254 @@
+"""Tracks that follow the roads. Each has guesses at its place on them, and its free filter stands for the fields."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream_proc.arrays import Floats, Integers
+from stream_proc.messages import Detection
+from stream_proc.radar.geometry import length
+from stream_proc.radar.header import Radar
+from stream_proc.settings import Settings
+from stream_proc.tracking.filter import estimate
+from stream_proc.tracking.measurement import ACROSS, MEASUREMENT, Measurements, measure
+from stream_proc.tracking.placement import CANDIDATE, OFF_ROAD_DENSITY, Candidates, Placer, normal
+from stream_proc.tracking.road_filter import RoadFilter, chance_of
+from stream_proc.tracking.table import PLACES, ROAD_TRACK, Places, Tracks, TrackUpdate, describe, state_of, with_bias
+from stream_proc.tracking.tracker import BIRTH_DENSITY, SILENCE_CHANCE, TWO_CROSSINGS, Tracker
+from stream_proc.tracking.visibility import Look
+
+_LEAVING_CHANCE = 5e-4  # at one look: that a vehicle turns into a field, or drives where the map has no route
+_JOINING_CHANCE = 0.03  # at one look: that a vehicle beside a road, and heading along it, has joined it
+_NEW_SHARE = 0.01  # of a road's vehicles that appear at one look, times the odds that a track is missed
+_SHARPER = 10.0
+_SAME_PLACE_M = 10.0  # guesses this close are one, as on either side of a junction
+_HEADING_SIGMA = math.radians(3)  # of a vehicle against its road, bends and changes of lane included
+_LEAST_WEIGHT = 1e-5
+_TINY = 1e-300
+_MEASUREMENT = np.dtype([*MEASUREMENT.descr, ("candidates", CANDIDATE, PLACES)])
+_SHARED_KEYS = ("east_m", "north_m", "latitude_deg", "longitude_deg", "speed_mps", "heading_deg", "speed_sigma_mps")
+
+
+class Sighting(NamedTuple):
+    """What the tracker has made of one detection."""
+
+    road: dict[str, Any] | None
+    edge: int  # of that road
+    detections: int  # that its track has had
+    watched_s: float  # the time for which it stands in a count of the traffic
+
+
+class RoadTracker(Tracker):
+    """Also says on which road each detection and each track is. Its caller keeps the attributes up to date.
+
+    Attributes:
+        look: The beam's latest.
+        trust: The factor on all roads' usual traffic; below 1 where many vehicles are seen to keep off them.
+        sightings: By the id of each detection that has been tracked. The caller takes them out.
+    """
+
+    _ROW = ROAD_TRACK
+
+    def __init__(self, radar: Radar, settings: Settings, state: dict[str, Any] | None = None) -> None:
+        super().__init__(radar, settings.track, state)
+        self._wait_s = settings.roads.wait_s
+        self._roads: RoadFilter | None = None
+        self.look: Look | None = None
+        self.trust = 1.0
+        self.sightings: dict[str, Sighting] = {}
+
+    def use(self, placer: Placer | None, known: bool) -> None:
+        """Follow these roads, whose edges may be `known` to the tracks already. Others are found by their nodes."""
+        if not known and placer and self._roads:
+            places = self._tracks["places"]
+            edges = placer.network.find(self._roads.placer.network, places["edge"])
+            places["weight"], places["edge"] = places["weight"] * (edges >= 0), np.maximum(edges, 0)
+        elif not known:
+            self.forget_places()
+        self._roads = placer and RoadFilter(placer, self.sweep_s, self._settings.acceleration_mps2)
+
+    def forget_places(self) -> None:
+        self._tracks["places"], self._tracks["driving"], self._tracks["waiting"] = 0, 0, 0
+
+    def waiting(self) -> tuple[Integers, Floats]:
+        """The edges on which silent tracks may be waiting, and the chance of each."""
+        silent = self._tracks[self._tracks["waiting"] > 0]
+        places = silent["places"]
+        return places["edge"].ravel(), (places["weight"] * chance_of(silent, "waiting")[:, None]).ravel()
+
+    def _measure(self, detections: list[Detection]) -> Measurements:
+        """With each detection's likeliest candidates, whose likelihood here includes the bearing."""
+        measurements = measure(detections, _MEASUREMENT)
+        if self._roads:
+            found = self._roads.placer.candidates(measurements, self._radar.blind_speed_mps)
+            found["likelihood"] *= found["bearing_fit"]
+            odds = found["likelihood"] * found["density"] / OFF_ROAD_DENSITY
+            found["density"] *= self.trust
+            found = found[order := np.lexsort((-odds, found["detection"]))]
+            rank = np.arange(len(found)) - found["detection"].searchsorted(found["detection"])
+            kept = (rank < PLACES) & (odds[order] > _LEAST_WEIGHT)
+            measurements["candidates"][found["detection"][kept], rank[kept]] = found[kept]
+        return measurements
+
+    def _start(self, measurements: Measurements) -> Tracks:
+        tracks, candidates = super()._start(measurements), measurements["candidates"]
+        places = tracks["places"]
+        places["weight"], places["edge"], places["mean"] = (
+            _first_look(candidates),
+            candidates["edge"],
+            candidates["mean"],
+        )
+        places["covariance"], tracks["seen_s"] = candidates["variance"][..., None] * np.eye(2), -np.inf
+        return tracks
+
+    def _follow(self, tracks: Tracks, measurements: Measurements) -> Floats:
+        if not self._roads:
+            return super()._follow(tracks, measurements)
+        candidates, places = measurements["candidates"], tracks["places"]
+        elapsed_s = np.maximum(measurements["time_s"] - tracks["seen_s"], 0)
+        slot, weight, mean, covariance = self._roads.drive(tracks, candidates, elapsed_s)
+        free = np.exp(super()._follow(tracks, measurements)) * BIRTH_DENSITY
+        on_road = places["weight"].sum(1) * (1 - _LEAVING_CHANCE)
+        joining, bearing_fit = _beside(tracks, measurements)
+        resumed = self._roads.move_off(tracks, candidates)
+        followed = resumed + np.bincount(slot, weight, resumed.size).reshape(resumed.shape)
+        likelihood = followed.sum(1) + free * (1 - on_road)
+
+        # The free filter fits the range and speed of a steady drive more sharply than a map can. That is no sign of a
+        # field, so within limits it wins only by the bearing.
+        road_fit = (followed / (candidates["bearing_fit"] + _TINY)).sum(1) / (on_road + _TINY)
+        free = np.clip(road_fit * bearing_fit, free / _SHARPER, free) * (1 - on_road)
+        # A track with no past on these roads is placed as a new one would be.
+        odds = candidates["likelihood"] * candidates["density"] / OFF_ROAD_DENSITY
+        new = tracks["driving"][:, None] == 0
+        afresh = resumed + np.where(new, likelihood[:, None] * odds, free[:, None] * joining)
+        free = np.where(new[:, 0], likelihood, free)
+
+        # All that leads to one candidate becomes one guess, with the moments of the mixture.
+        shift = mean - candidates["mean"].reshape(-1, 2)[slot]
+        total, first = afresh.ravel() + np.bincount(slot, weight, afresh.size), np.zeros((afresh.size, 2))
+        second = (afresh[..., None] * candidates["variance"]).reshape(-1, 2, 1) * np.eye(2)
+        np.add.at(first, slot, weight[:, None] * shift)
+        np.add.at(second, slot, weight[:, None, None] * (covariance + shift[:, None] * shift[..., None]))
+        first, second = first / (total[:, None] + _TINY), second / (total[:, None, None] + _TINY)
+        share = total.reshape(afresh.shape) / (total.reshape(afresh.shape).sum(1) + free + _TINY)[:, None]
+        places["weight"], places["edge"] = np.where(share > _LEAST_WEIGHT, share, 0), candidates["edge"]
+        places["mean"] = candidates["mean"] + first.reshape(-1, PLACES, 2)
+        places["covariance"] = (second - first[:, None] * first[..., None]).reshape(-1, PLACES, 2, 2)
+        return np.log(likelihood / (BIRTH_DENSITY + _NEW_SHARE * OFF_ROAD_DENSITY * odds.sum(1)) + _TINY)
+
+    def _credit(self, tracks: Tracks, measurements: Measurements) -> Tracks:
+        # A long aperture reports a mover once for all its time in a staring beam.
+        beam_s = math.radians(self._radar.beamwidth_deg) * measurements["range_m"] / max(self._radar.speed_mps, 1)
+        usual_s = np.where(measurements["has_velocity"] & (not self._radar.scanning), beam_s, self.sweep_s)
+        gap_s = np.maximum(measurements["time_s"] - tracks["seen_s"], 0)
+        tracks["watched_s"] = np.where(gap_s < TWO_CROSSINGS * self.sweep_s, gap_s, usual_s)
+        tracks["seen_s"], tracks["driving"], tracks["waiting"] = measurements["time_s"], 1, 0
+        tracks["lasting_m2"] = measurements["candidates"]["lasting_m2"]
+        return super()._credit(tracks, measurements)
+
+    def _explain_silence(self, rows: Integers, now_s: float) -> None:
+        """A vehicle on a road is kept while it is likelier to wait, or to drive unseen, than to have gone."""
+        on_road = self._tracks["places"]["weight"][rows].sum(1) > 0.5
+        super()._explain_silence(rows[~on_road], now_s)
+        if not (self._roads and self.look and on_road.any()):
+            return
+        silent = self._tracks[rows[on_road]]
+        self._roads.miss(silent, self.look, now_s)
+        kept = silent["driving"] + silent["waiting"] > 2 * SILENCE_CHANCE
+        until_s = np.minimum(now_s + 3 * self.sweep_s, silent["seen_s"] + self._wait_s)
+        silent["end_s"] = np.maximum(silent["end_s"], np.where(kept, until_s, 0))
+        # The free filter goes along, since it gates the detections.
+        free = self._predict(silent, np.maximum(now_s, silent["time_s"]))
+        mean, covariance, *_ = _on_the_plane(self._roads.placer, self._roads.expected(silent, now_s), *free)
+        silent["mean"], silent["covariance"], silent["time_s"] = mean[:, None], covariance[:, None], now_s
+        self._tracks[rows[on_road]] = silent
+
+    def _describe_seen(self, tracks: Tracks, sources: list[str]) -> list[TrackUpdate]:
+        places = tracks["places"].copy()
+        places["covariance"][..., 0, 0] += tracks["lasting_m2"]
+        updates, edges = self._describe(tracks, places, with_bias(tracks, state_of(tracks)), tracks["time_s"])
+        for source, update, edge, watched_s in zip(sources, updates, edges, tracks["watched_s"].tolist(), strict=True):
+            self.sightings[source] = Sighting(update.get("road"), edge, update["detections"], watched_s)
+        return [update for update in updates if update["track_id"]]
+
+    def _describe_unseen(self, tracks: Tracks, time_s: Floats) -> list[TrackUpdate]:
+        places = self._roads.expected(tracks, time_s) if self._roads else tracks["places"]
+        return self._describe(tracks, places, self._predict(tracks, time_s), time_s)[0]
+
+    def _describe(
+        self, tracks: Tracks, places: Places, free: tuple[Floats, Floats], time_s: Floats
+    ) -> tuple[list[TrackUpdate], list[int]]:
+        """The updates, and the likeliest edge of each."""
+        if not self._roads:
+            return describe(tracks, *free, time_s, self._radar), [0] * len(tracks)
+        network = self._roads.placer.network
+        mean, covariance, best, probability, sigma_m = _on_the_plane(self._roads.placer, places, *free)
+        tracks = tracks.copy()
+        tracks["up_m"] = np.where(probability, network.place(best["edge"], best["mean"][:, 0])[0][:, 2], tracks["up_m"])
+        updates, edges = describe(tracks, mean, covariance, time_s, self._radar), best["edge"].tolist()
+        for row in np.flatnonzero(probability).tolist():
+            way = network.ways[network.way[edges[row]]]
+            updates[row]["road"] = {
+                "way_id": way.id,
+                "forward": edges[row] % 2 == 0,
+                "name": way.name,
+                **{key: updates[row][key] for key in _SHARED_KEYS},
+                "position_sigma_m": round(sigma_m.item(row), 2),
+                "probability": round(probability.item(row), 4),
+            }
+        return updates, edges
+
+
+def _on_the_plane(
+    placer: Placer, places: Places, free_mean: Floats, free_covariance: Floats
+) -> tuple[Floats, Floats, Places, Floats, Floats]:
+    """Each track's best state, and a covariance about it that covers all its guesses.
+
+    Then its likeliest guess, with that place's probability (0 if it is likelier off the roads) and own error bar.
+    """
+    weight, rows = places["weight"], np.arange(len(places))
+    point_m, tangent = (each[..., :2] for each in placer.place(places["edge"], places["mean"][..., 0]))
+    speed_mps, none = places["mean"][..., 1:], np.zeros_like(tangent)
+    mean = np.concatenate([point_m, speed_mps * tangent], -1)
+
+    def turned(axis: Floats, covariance: Floats) -> Floats:
+        lift = np.stack([np.concatenate([axis, none], -1), np.concatenate([none, axis], -1)], -1)
+        return lift @ covariance @ lift.mT
+
+    sideways = np.concatenate([placer.lateral_m[places["edge"]][..., None], _HEADING_SIGMA * speed_mps], -1)
+    covariance = turned(tangent, places["covariance"])
+    covariance += turned(tangent[..., ::-1] * (1, -1), sideways[..., None] ** 2 * np.eye(2))
+    best, off_road = weight.argmax(1), np.maximum(1 - weight.sum(1), 0)
+    apart, free_apart = mean - mean[rows, best, None], free_mean - mean[rows, best]
+    total = np.einsum("tp,tpij->tij", weight, covariance + apart[..., None] * apart[..., None, :])
+    total += off_road[:, None, None] * (free_covariance + free_apart[..., None] * free_apart[:, None])
+    same = (length(apart[..., :2]) < _SAME_PLACE_M) & (np.vecdot(tangent, tangent[rows, best, None]) > 0)
+    on_road = off_road < 0.5
+    return (
+        np.where(on_road[:, None], mean[rows, best], free_mean),
+        np.where(on_road[:, None, None], total, free_covariance),
+        places[rows, best],
+        np.vecdot(weight, same) * on_road,
+        np.sqrt(covariance[rows, best, 0, 0] + covariance[rows, best, 1, 1]),
+    )
+
+
+def _first_look(candidates: Candidates) -> Floats:
+    """The chance of each candidate, if nothing else is known of the mover."""
+    density = candidates["likelihood"] * candidates["density"]
+    return density / (density.sum(1, keepdims=True) + OFF_ROAD_DENSITY)
+
+
+def _beside(tracks: Tracks, measurements: Measurements) -> tuple[Floats, Floats]:
+    """By the updated free filters: the chance of having joined each candidate's road, and the bearing's likelihood."""
+    candidates, (mean, covariance) = measurements["candidates"], estimate(state_of(tracks))
+    across = np.stack([measurements["matrix"][:, ACROSS], np.roll(measurements["matrix"][:, ACROSS], 2, 1)], 1)
+    expected, variance = np.vecdot(across, mean[:, None]), np.vecdot(across @ covariance, across)
+    expected[:, 0] -= measurements["value"][:, ACROSS]
+    miss = np.stack([candidates["aside_m"], candidates["aside_mps"]], -1) - expected[:, None]
+    joining = _JOINING_CHANCE * _first_look(candidates) * np.exp(-(miss**2 / variance[:, None]).sum(-1) / 2)
+    noise_m2 = measurements["variance"][:, ACROSS]
+    wider = 1 / np.maximum(1 - variance[:, 0] / noise_m2, 1e-3)  # the innovation, than what the update has left of it
+    return joining, normal(expected[:, 0] * wider, noise_m2 * wider)
