@@ -13,6 +13,8 @@ from scipy.special import ndtri
 from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.kernel_cache import cached
 
+_RUN = 32  # samples
+
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and keep the result where there is a writable folder for it."""
@@ -29,6 +31,21 @@ def phasor(turns: float) -> tuple[np.float32, np.float32]:
     sine = x * (f(1) + y * (f(-1 / 6) + y * (f(1 / 120) + y * (f(-1 / 5040) + y * (f(1 / 362880) - y * f(2.47e-8))))))
     cosine = f(1) + y * (f(-1 / 2) + y * (f(1 / 24) + y * (f(-1 / 720) + y * (f(1 / 40320) - y * f(2.705e-7)))))
     return cosine * cosine - sine * sine, f(2) * sine * cosine
+
+
+@kernel
+def aperture_gain(u: Floats, uniform: bool) -> Floats:
+    """`Pattern.gain` within 1e-6, where `u` is the aperture in wavelengths times the sine of the offset."""
+    gain, apart, scale = np.empty(len(u)), 0.0 if uniform else 0.5, 0.5 if uniform else np.pi / 4
+    for k in range(len(u)):
+        gain[k] = (scale * (_sinc(u[k] - apart) + _sinc(u[k] + apart))) ** 2
+    return gain
+
+
+@numba.njit(inline="always")
+def _sinc(x: float) -> np.floating:
+    x = max(abs(x), 1e-9)
+    return phasor(x / 2)[1] / (np.pi * x)
 
 
 def add_chirps(
@@ -57,20 +74,39 @@ def add_chirps(
 def _add_chirps(
     out: Power, amplitude: Samples, constant: Floats, linear: Floats, quadratic: float, centre: Floats, half: Floats
 ) -> None:
+    """All bursts share the quadratic phase, so each is summed as a tone: one short run, turned again and again."""
+    pulses, channels, bursts = amplitude.shape
     samples = out.shape[2] // 2
     middle = samples / 2
-    for at in np.ndindex(amplitude.shape):
-        size = amplitude[at]
-        first = max(math.ceil(middle + centre[at] - half[at]), 0)
-        stop = min(math.floor(middle + centre[at] + half[at]) + 1, samples)
-        if size == 0 or stop <= first:
-            continue
-        row, turns, slope = out[at[0], at[1], 2 * first : 2 * stop], constant[at], linear[at]
-        for k in range(stop - first):
-            t = first + k - middle
-            cosine, sine = phasor(turns + t * (slope + t * quadratic))
-            row[2 * k] += size.real * cosine - size.imag * sine
-            row[2 * k + 1] += size.real * sine + size.imag * cosine
+    chirp, tones = np.empty((2, samples), np.float32), np.zeros((2, samples), np.float32)
+    run, turns = np.empty((2, _RUN), np.float32), np.empty((2, samples // _RUN + 1), np.float32)
+    for k in range(samples):
+        chirp[0, k], chirp[1, k] = phasor(quadratic * (k - middle) ** 2)
+    for n, c in np.ndindex(pulses, channels):
+        low, high = samples, 0
+        for b in range(bursts):
+            size, slope = amplitude[n, c, b], linear[n, c, b]
+            first = max(math.ceil(middle + centre[n, c, b] - half[n, c, b]), 0)
+            stop = min(math.floor(middle + centre[n, c, b] + half[n, c, b]) + 1, samples)
+            if size == 0 or stop <= first:
+                continue
+            low, high, runs = min(low, first), max(high, stop), (stop - first - 1) // _RUN + 1
+            start = constant[n, c, b] + slope * (first - middle)
+            for k in range(_RUN):
+                cosine, sine = phasor(start + slope * k)
+                run[0, k], run[1, k] = size.real * cosine - size.imag * sine, size.real * sine + size.imag * cosine
+            for j in range(runs):
+                turns[0, j], turns[1, j] = phasor(slope * (_RUN * j))
+            for j in range(runs):
+                at, cosine, sine = np.uint32(first + _RUN * j), turns[0, j], turns[1, j]
+                for k in range(np.uint32(min(_RUN, stop - first - _RUN * j))):
+                    tones[0, at + k] += run[0, k] * cosine - run[1, k] * sine
+                    tones[1, at + k] += run[0, k] * sine + run[1, k] * cosine
+        row = out[n, c]
+        for k in range(np.uint32(low), np.uint32(high)):
+            row[2 * k] += tones[0, k] * chirp[0, k] - tones[1, k] * chirp[1, k]
+            row[2 * k + 1] += tones[0, k] * chirp[1, k] + tones[1, k] * chirp[0, k]
+        tones[:, low:high] = 0
 
 
 class Draw(IntEnum):
@@ -78,6 +114,7 @@ class Draw(IntEnum):
 
     NOISE, MISMATCH, TARGETS, POPULATIONS, ROADS, FLUCTUATION, MAP, SPECKLE, WIND = range(9)
     FIXES, JUMPS, EMITTERS, LEAKAGE, GAIN, JITTER, TURBULENCE, ZEROED = range(9, 17)
+    TRAFFIC = 17
 
 
 def generator(seed: int, draw: Draw, *index: int) -> np.random.Generator:

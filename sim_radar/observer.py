@@ -6,12 +6,12 @@ import numpy as np
 
 from sim_radar.echoes import echo_power
 from sim_radar.scene.targets import Targets
+from sim_radar.scene.traffic.paths import ABSENT
 from sim_radar.scene.world import World
-from sim_radar.truth import TrueCrossing, Truth, Vehicle
+from sim_radar.truth import PATH_STEP_S, TrueCrossing, Truth, Vehicle
 from stream_proc.arrays import Floats
 from stream_proc.radar.geometry import bearing_of, closing_speed_mps, length, wrap
 
-_PATH_STEP_S = 0.25
 _SEARCH_STEP_S = 0.01
 _LOOK_S = 1.0
 _DWELL_STEPS = 129
@@ -33,11 +33,23 @@ def observe(world: World, targets: Targets, start_s: float, stop_s: float) -> Tr
 def follow(targets: Targets, start_s: float, stop_s: float) -> list[Vehicle]:
     """The movers' paths, to the millimetre."""
     time_s = (
-        np.arange(math.ceil(start_s / _PATH_STEP_S), math.ceil(stop_s / _PATH_STEP_S), dtype=np.float64) * _PATH_STEP_S
+        np.arange(math.ceil(start_s / PATH_STEP_S), math.ceil(stop_s / PATH_STEP_S), dtype=np.float64) * PATH_STEP_S
     )
-    east_m, north_m, _ = targets.position_m(time_s).round(3).T.tolist()
-    movers = np.flatnonzero(targets.moving).tolist() if len(time_s) else []
-    return [Vehicle(number, time_s.tolist(), east_m[number], north_m[number]) for number in movers]
+    if not len(time_s):
+        return []
+    place_m, (numbers, roads), vehicles = targets.position_m(time_s).round(3), targets.whereabouts(time_s), []
+    for k in np.flatnonzero(targets.moving):
+        for number in sorted(set(numbers[roads[:, k] != ABSENT, k].tolist())):
+            rows = (numbers[:, k] == number) & (roads[:, k] != ABSENT)
+            ways = [_way(targets, road) for road in roads[rows, k].tolist()] if targets.roads else []
+            east_m, north_m, _ = place_m[rows, k].T.tolist()
+            path = time_s[rows].tolist(), east_m, north_m, [id for id, _ in ways], [forward for _, forward in ways]
+            vehicles.append(Vehicle(number, *path))
+    return vehicles
+
+
+def _way(targets: Targets, road: int) -> tuple[int, bool] | tuple[None, None]:
+    return targets.roads[road] if road >= 0 else (None, None)
 
 
 def _staring(world: World) -> bool:
@@ -75,6 +87,8 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
     range_m = float(length(sight_m))
     if abs(range_m - pose.reference_range_m[0]) > world.swath_m:
         return None
+    number, road = (int(each[0, 0]) for each in only.whereabouts(now_s))
+    way_id, forward = _way(only, road)
     radial_mps = float(velocity_mps @ sight_m / range_m)
 
     # The crossing lasts until the third null, the end of the sweep or the end of the run.
@@ -125,7 +139,7 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
         acceleration_mps2 = 2 * np.polyfit(dwell.time_s - time_s, length(path_m[:, 0] - dwell.position_m), 2)[0]
         whole = np.abs(offset_deg).max() <= radar.beamwidth_deg / 2
     return TrueCrossing(
-        target=target,
+        target=number,
         moving=bool(targets.moving[target]),
         time_s=time_s,
         sweep=sweep,
@@ -141,7 +155,7 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
         dwell_s=_LOOK_S if staring else float(min(radar.beamwidth_deg / max(rate_deg_s, 1e-9), end_s - begin_s)),
         snr_db=10 * math.log10(snr),
         nominal_snr_db=float(targets.nominal_snr_db[target]),
-        whole=bool(whole),
+        whole=bool(whole and only.exposed(now_s)[0, 0] > 0.99),
         in_clutter=_in_clutter(world, time_s, range_m, radial_mps),
         range_bound_m=math.hypot(world.held_resolution_m / (2 * math.pi) * math.sqrt(6 / snr), timing_m),
         bearing_bound_deg=bearing_bound_deg,
@@ -152,6 +166,8 @@ def _measure(world: World, targets: Targets, target: int, time_s: float) -> True
         rcs_dbsm=rcs_dbsm,
         blind_speed_mps=radar.blind_speed_mps,
         radial_acceleration_mps2=float(acceleration_mps2),
+        way_id=way_id,
+        forward=forward,
     )
 
 

@@ -18,20 +18,20 @@ class Pattern:
     """Of an aperture whose `taper` is "uniform" or "cosine", with a one-way half-power width in degrees."""
 
     def __init__(self, taper: str, beamwidth_deg: float) -> None:
-        self._taper = taper
+        self.taper = taper
         width, self._first_null = _WIDTH_AND_NULL[taper]
-        self._aperture = width / (2 * math.sin(math.radians(beamwidth_deg) / 2))  # in wavelengths
+        self.aperture = width / (2 * math.sin(math.radians(beamwidth_deg) / 2))  # in wavelengths
 
     def gain(self, offset_deg: ArrayLike) -> Floats:
         """Two-way voltage gain, which is also the one-way power gain. Nothing is radiated backwards."""
         offset = np.radians(offset_deg)
-        u = self._aperture * np.sin(offset)
-        field = np.sinc(u) if self._taper == "uniform" else np.pi / 4 * (np.sinc(u - 0.5) + np.sinc(u + 0.5))
+        u = self.aperture * np.sin(offset)
+        field = np.sinc(u) if self.taper == "uniform" else np.pi / 4 * (np.sinc(u - 0.5) + np.sinc(u + 0.5))
         return np.where(np.cos(offset) > 0, field**2, 0.0)
 
     def null_deg(self, sidelobes: int = 0) -> float:
         """The offset of the null beyond so many sidelobes."""
-        return math.degrees(math.asin(min((self._first_null + sidelobes) / self._aperture, 1.0)))
+        return math.degrees(math.asin(min((self._first_null + sidelobes) / self.aperture, 1.0)))
 
     def reach_deg(self, floor_db: float) -> float:
         """The first null beyond which the two-way sidelobes stay under `floor_db`."""

@@ -2,13 +2,16 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from stream_proc.errors import InputError
+
+PATH_STEP_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,16 @@ class TrueCrossing:
     rcs_dbsm: float | None = None  # in physical units: that of a steady point in the open with the same energy
     blind_speed_mps: float | None = None
     radial_acceleration_mps2: float = 0.0  # only of a staring beam's look
+    way_id: int | None = None  # of the map's road that it is on
+    forward: bool | None = None  # whether it drives in the order of that way's nodes
+
+    def error_m(self, report: Mapping[str, Any], time_s: float) -> float:
+        """How far a report's `east_m` and `north_m` are from where the target was at a time near the crossing."""
+        then = self.later(time_s - self.time_s)
+        return math.hypot(report["east_m"] - then.east_m, report["north_m"] - then.north_m)
 
     def later(self, late_s: Any) -> "TrueCrossing":
-        """A staring beam's look, as it is so long after its middle. An array gives arrays."""
+        """So long afterwards; an array gives arrays. The range and the radial speed hold only for a fixed radar."""
         speed_mps = self.radial_speed_mps + self.radial_acceleration_mps2 * late_s
         return replace(
             self,
@@ -71,6 +81,8 @@ class Vehicle:
     time_s: list[float]
     east_m: list[float]
     north_m: list[float]
+    way_id: list[int | None] = field(default_factory=list)  # these two are empty in a scene without a map
+    forward: list[bool | None] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -110,8 +122,7 @@ def read_truth(path: Path | str) -> Truth:
     vehicles: dict[int, Vehicle] = {}
     for part in (vehicle for span in spans for vehicle in span.vehicles):
         whole = vehicles.setdefault(part.id, Vehicle(part.id, [], [], []))
-        whole.time_s.extend(part.time_s)
-        whole.east_m.extend(part.east_m)
-        whole.north_m.extend(part.north_m)
+        for name in ("time_s", "east_m", "north_m", "way_id", "forward"):
+            getattr(whole, name).extend(getattr(part, name))
     crossings = [crossing for span in spans for crossing in span.crossings]
     return replace(spans[0], stop_s=spans[-1].stop_s, crossings=crossings, vehicles=list(vehicles.values()))

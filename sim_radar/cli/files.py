@@ -17,6 +17,7 @@ from sim_radar.cli.options import (
     Stop,
     chosen_scenario,
     keep_existing,
+    simulator_of,
 )
 from stream_proc.errors import InputError
 
@@ -40,7 +41,6 @@ def record(
     from rich.progress import track
 
     from sim_radar.front_end import LEAST_NOISE_COUNTS, amplified, with_truth
-    from sim_radar.simulator import Simulator
     from stream_proc.formats.recording import RecordingWriter
     from stream_proc.formats.sigmf.data import component_type
 
@@ -50,7 +50,7 @@ def record(
             raise InputError("--duration: a recording must end; give a number of seconds")
         chosen = chosen.model_copy(update={"duration_s": _ENDLESS_RECORDING_S})
     prefix, kind = _claim(out, force), component_type(datatype, "--datatype")
-    simulator = Simulator(chosen)
+    simulator = simulator_of(chosen)
     gain = np.float32(1 if kind.kind == "f" else (2 ** (8 * kind.itemsize - 1) - 1) / simulator.full_scale)
     if kind.kind != "f" and gain < LEAST_NOISE_COUNTS and chosen.radar.noise:
         raise InputError(f"--datatype: {datatype} cannot hold both the noise and the strongest echo; take a wider type")
@@ -92,7 +92,7 @@ def gotcha(
 
 
 def scenarios(
-    name: Annotated[str | None, typer.Argument(help="Print this one's TOML, to copy and edit.")] = None,
+    name: Annotated[str | None, typer.Argument(help="Print this one's TOML, or a map that one names.")] = None,
 ) -> None:
     """List the bundled scenarios."""
     from sim_radar.scenario import BUNDLED, bundled_scenarios, load_scenario
@@ -103,6 +103,8 @@ def scenarios(
             print(f"{each:{max(map(len, names))}}  {load_scenario(each).description}")
     elif name in names:
         print((BUNDLED / f"{name}.toml").read_text(encoding="utf-8"), end="")
+    elif name in (path.name for path in BUNDLED.glob("*.osm")):
+        print((BUNDLED / name).read_text(encoding="utf-8"), end="")
     else:
         raise InputError(f"{name}: no such bundled scenario; choose one of {', '.join(names)}")
 

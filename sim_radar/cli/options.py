@@ -2,6 +2,7 @@
 
 import itertools
 import signal
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -12,6 +13,7 @@ from stream_proc.errors import InputError
 
 if TYPE_CHECKING:
     from sim_radar.scenario import Scenario
+    from sim_radar.simulator import Simulator
 
 T = TypeVar("T")
 
@@ -33,6 +35,16 @@ def chosen_scenario(name: str, duration_s: float | None, seed: int | None) -> "S
     changes = {key: value for key, value in (("duration_s", duration_s), ("seed", seed)) if value is not None}
     validate(scenario.model_dump() | changes, Scenario, "the command line")
     return scenario.model_copy(update=changes)
+
+
+def simulator_of(scenario: "Scenario") -> "Simulator":
+    """Lay the scene out, and print its notes."""
+    from sim_radar.simulator import Simulator
+
+    simulator = Simulator(scenario)
+    for note in simulator.targets.notes:
+        print(f"warning: {note}", file=sys.stderr)
+    return simulator
 
 
 def keep_existing(paths: Iterable[Path], force: bool) -> None:

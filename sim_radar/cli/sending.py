@@ -20,6 +20,7 @@ from sim_radar.cli.options import (
     Stop,
     chosen_scenario,
     keep_existing,
+    simulator_of,
 )
 from stream_proc.cli.options import Config, Overrides
 from stream_proc.errors import InputError
@@ -54,7 +55,6 @@ def serve(
     with suppress(KeyboardInterrupt), ExitStack() as files:
         stop = Stop()
         from sim_radar import front_end
-        from sim_radar.simulator import Simulator
         from stream_proc.runtime.transport.keys import http_token
 
         settings = _settings(config, overrides, to, speed)
@@ -62,7 +62,7 @@ def serve(
         keep_existing([truth] if truth else [], force)
         chosen = chosen_scenario(scenario, duration, seed)
         front_end.tell_page(url, token, [])
-        simulator = Simulator(chosen)
+        simulator = simulator_of(chosen)
         radar = front_end.amplified(simulator.radar, front_end.digitiser_gain(simulator) or 1)
         size = front_end.batch_pulses(radar.prf_hz, radar.samples_per_pulse * radar.channels)
         batches = front_end.digitised(simulator.batches(size), simulator)

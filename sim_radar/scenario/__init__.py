@@ -9,7 +9,7 @@ from pydantic import AwareDatetime, Field, PrivateAttr, ValidationError, model_v
 from sim_radar.pattern import Pattern
 from sim_radar.scenario.faults import Faults
 from sim_radar.scenario.radar import Antenna, Flight, Power, Waveform
-from sim_radar.scenario.scene import MAX_TARGETS, Clutter, Echoing, Population, Road, Target
+from sim_radar.scenario.scene import MAX_TARGETS, Clutter, Echoing, Population, Road, Target, Traffic
 from sim_radar.scenario.table import Table
 from stream_proc.errors import InputError, first_problem
 from stream_proc.radar.header import LIGHT_SPEED_MPS, Origin, Radar
@@ -36,6 +36,7 @@ class Scenario(Table):
     targets: tuple[Target, ...] = ()
     populations: tuple[Population, ...] = ()
     roads: tuple[Road, ...] = ()
+    traffic: Traffic | None = None
     faults: Faults = Faults()
     _source: str = PrivateAttr("the scenario")
 
@@ -79,7 +80,7 @@ class Scenario(Table):
         if self.clutter and self.clutter.image and self.physical_ground:
             raise ValueError("clutter.image has no physical units; give clutter.cnr_db too, or use clutter.cover")
         if not self.power and any(
-            each.rcs_dbsm is not None for each in (*self.targets, *self.populations, *self.roads)
+            each and each.rcs_dbsm is not None for each in (*self.targets, *self.populations, *self.roads, self.traffic)
         ):
             raise ValueError("rcs_dbsm needs a [power] table, with peak_w, gain_db and noise_figure_db")
         if self.power and not self.radar.range_fading:
@@ -174,7 +175,8 @@ def _with_files_in(folder: Path, table: Any) -> Any:
     if isinstance(table, tuple):
         return tuple(_with_files_in(folder, each) for each in table)
     if isinstance(table, Path):
-        return folder / table
+        bundled = not (folder / table).exists() and (BUNDLED / table).is_file()  # as in a copy of a bundled scenario
+        return (BUNDLED if bundled else folder) / table
     if not isinstance(table, Table):
         return table
     changes = {key: _with_files_in(folder, getattr(table, key)) for key in table.model_fields_set}

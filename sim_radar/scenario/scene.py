@@ -141,7 +141,8 @@ class Road(Echoing):
     points_m: tuple[tuple[Distance, Distance], ...] = Field(min_length=2, max_length=10_000)
     loop: bool = False
     vehicles: int = Field(default=1, ge=0, le=MAX_TARGETS)  # with none, the road is only drawn
-    speed_mps: float = Field(default=20.0, ge=0.5, le=150)
+    speed_mps: float = Field(default=20.0, ge=0.5, le=150)  # the most: vehicles slow for bends and for the road's ends
+    steady: bool = False  # they keep `speed_mps` all the way instead, however hard that makes them turn
     snr_db: tuple[Decibels, Decibels] | None = None  # each vehicle's is drawn from this span. Default [25, 35]
     width_m: float = Field(default=22.0, ge=0, le=200)  # on a built-in map; 0 leaves it out
 
@@ -152,4 +153,43 @@ class Road(Echoing):
             raise ValueError(f"the road is {length_m:.4g} m long; points_m must span between 100 m and 200 km")
         if self.loop and len(set(self.points_m)) < 3:
             raise ValueError("a loop needs three different points_m or more")
+        return self
+
+
+class Jam(Table):
+    """All traffic on a way of the map crawls, and a queue forms before it."""
+
+    way_id: int
+    forward: bool | None = None  # true in the order of the way's nodes; by default both directions
+    speed_mps: float = Field(default=2.0, ge=0.1, le=150)
+
+
+class Traffic(Echoing):
+    """The `[traffic]` table: vehicles that drive on a `map` of roads, or that replay what `sumo` drove."""
+
+    map: Path | None = None  # any file that the setting `roads.file` takes
+    sumo: Path | None = None  # floating-car data in longitude and latitude: XML, which may be gzipped
+    reach_m: float | None = Field(default=None, gt=0, le=1e6)  # from the scene's centre; by default, all that is seen
+    snr_db: tuple[Decibels, Decibels] | None = None  # each vehicle's is drawn from this span. Default [25, 35]
+
+    # Driving on the map
+    density: float = Field(default=1.0, ge=0, le=100)  # times the traffic that is usual for each class of road
+    speed_spread: float = Field(default=0.08, ge=0, le=0.4)  # the RMS of drivers' speeds about the limit, as a share
+    stop_s: tuple[float, float] = (2.0, 10.0)  # the least and the most that a vehicle waits to join a greater road
+    drive_on: Literal["right", "left"] = "right"
+    jams: tuple[Jam, ...] = ()
+
+    # Replaying
+    start_s: float | None = None  # SUMO's time at the first pulse; by default that of the file's first step
+    types: dict[str, str] = Field(default_factory=dict)  # the built-in model of each SUMO type; others take `model`
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if not (self.map or self.sumo):
+            raise ValueError("give a map of roads to drive on, or the sumo file to replay")
+        unused = ("density", "speed_spread", "stop_s", "drive_on", "jams") if self.sumo else ("start_s", "types")
+        if given := [key for key in unused if getattr(self, key) != Traffic.model_construct().__dict__[key]]:
+            raise ValueError(f"{given[0]} does nothing {'with' if self.sumo else 'without'} a sumo file; leave it out")
+        if not 0 <= self.stop_s[0] <= self.stop_s[1]:
+            raise ValueError("stop_s is [least, most], such as [2, 10]")
         return self

@@ -9,8 +9,8 @@ from stream_proc.radar.geometry import bearing_of, length
 _STEP_M = 1.0
 _BEND_M = 25.0  # corners are smoothed over this distance
 _LANE_M = 3.0  # from the centre line
-_SIDEWAYS_MPS2 = 2.5
-_BRAKING_MPS2 = 1.5
+SIDEWAYS_MPS2 = 2.5
+BRAKING_MPS2 = 1.5
 _KNOT_S = 0.25
 
 
@@ -38,7 +38,8 @@ class Lap:
         lane_m = _lane(road)
         lane_m = np.vstack([lane_m, lane_m[:1]])
         step_m = np.maximum(length(np.diff(lane_m, axis=0)), 1e-6)
-        time_s = np.concatenate([[0], np.cumsum(step_m / _speeds_mps(lane_m, step_m, road.speed_mps))])
+        speed_mps = road.speed_mps if road.steady else _speeds_mps(lane_m, step_m, road.speed_mps)
+        time_s = np.concatenate([[0], np.cumsum(step_m / speed_mps)])
         knots_s = np.linspace(0, time_s[-1], max(int(time_s[-1] / _KNOT_S), 16))
         knots_m = np.column_stack([np.interp(knots_s[:-1], time_s, axis) for axis in lane_m.T])
         knots_m = gaussian_filter1d(knots_m, 2, axis=0, mode="wrap")
@@ -47,8 +48,8 @@ class Lap:
         self._head_start_s = head_start * self.period_s
         self._path = CubicSpline(knots_s, knots_m, bc_type="periodic")
         along_m = _distances_m(knots_m)
-        self._mean_mps = along_m[-1] / self.period_s
-        self._lead = CubicSpline(knots_s, np.append((along_m - self._mean_mps * knots_s)[:-1], 0), bc_type="periodic")
+        self.mean_mps = along_m[-1] / self.period_s
+        self._lead = CubicSpline(knots_s, np.append((along_m - self.mean_mps * knots_s)[:-1], 0), bc_type="periodic")
 
     def position_m(self, time_s: Floats, which: Integers) -> Floats:
         return self._path(time_s + self._head_start_s[which])
@@ -58,7 +59,7 @@ class Lap:
 
     def travelled_m(self, time_s: Floats, which: Integers) -> Floats:
         time_s = time_s + self._head_start_s[which]
-        return self._mean_mps * time_s + self._lead(time_s)
+        return self.mean_mps * time_s + self._lead(time_s)
 
 
 def _distances_m(points_m: Floats) -> Floats:
@@ -82,8 +83,8 @@ def _speeds_mps(lane_m: Floats, step_m: Floats, cruise_mps: float) -> Floats:
     """The fastest speed over each step that keeps within the limits on cornering, braking and pulling away."""
     steps = np.diff(lane_m, axis=0) @ np.array([1, 1j])
     curvature = np.abs(np.angle(steps * np.roll(steps, 1).conj())) / step_m
-    squared = np.tile(np.minimum(cruise_mps**2, _SIDEWAYS_MPS2 / np.maximum(curvature, 1e-9)), 3)
-    gained = 2 * _BRAKING_MPS2 * np.cumsum(np.tile(step_m, 3))  # v^2 = u^2 + 2 a s, over three laps for the wrap
+    squared = np.tile(np.minimum(cruise_mps**2, SIDEWAYS_MPS2 / np.maximum(curvature, 1e-9)), 3)
+    gained = 2 * BRAKING_MPS2 * np.cumsum(np.tile(step_m, 3))  # v^2 = u^2 + 2 a s, over three laps for the wrap
     pulling_away = np.minimum.accumulate(squared - gained) + gained
     braking = np.minimum.accumulate((squared + gained)[::-1])[::-1] - gained
     return np.sqrt(np.minimum(pulling_away, braking))[len(steps) : 2 * len(steps)]

@@ -10,8 +10,9 @@ from sim_radar.rcs import Model
 from sim_radar.scene.aircraft import Pose
 from sim_radar.scene.relief import visibility
 from sim_radar.scene.roster import ASPECTS_DEG, Member, Roster
+from sim_radar.scene.traffic.paths import UNNAMED, Paths
 from sim_radar.scene.world import World
-from stream_proc.arrays import Floats, Samples
+from stream_proc.arrays import Floats, Integers, Samples
 from stream_proc.radar.geometry import length
 
 _SLOPE_STEP_S = 1e-3
@@ -21,17 +22,20 @@ _SHADOW_HEIGHT_M = 1.0  # a target is hidden if the point so far above its foot 
 
 
 class Targets:
-    """Numbered in the scenario's order: targets, then populations, then each road's vehicles.
+    """Numbered in the scenario's order: targets, populations, each road's vehicles, and the traffic.
 
     Attributes:
         nominal_snr_db: [target], as the scenario states it or the radar equation gives it.
         moving: [target].
         bodies: Each target's model, or None for a point.
+        notes: As `Roster.notes`.
     """
 
     def __init__(self, world: World) -> None:
         self._world, seed = world, world.scenario.seed
-        members = Roster(world).members
+        roster = Roster(world)
+        members, self.notes, self._numbered = roster.members, roster.notes, len(roster.members)
+        self._numbers = np.arange(len(members))
         snr_db = np.array([each.snr_db for each in members])
         amplitude = np.sqrt(10 ** (snr_db / 10) / world.crossing_samples / [each.rcs_m2 for each in members])
         amplitude = amplitude * np.exp(2j * np.pi * generator(seed, Draw.TARGETS).random(len(members)))
@@ -55,6 +59,7 @@ class Targets:
         """One target alone, so that following it costs nothing for the others."""
         one, fluctuations = copy.copy(self), {0: self._fluctuations[number]} if number in self._fluctuations else {}
         one._hold([self._members[number]], self._amplitude[[number]], fluctuations)
+        one._numbers = self._numbers[[number]]
         return one
 
     def position_m(self, time_s: Floats) -> Floats:
@@ -72,6 +77,31 @@ class Targets:
         """[time, target]: where the nose points."""
         return np.hstack([motion.heading_deg(time_s[:, None], which) for motion, which in self._motions])
 
+    def exposed(self, time_s: Floats) -> Floats:
+        """[time, target]: 1 in the open, and 0 in a tunnel or off the traffic's map."""
+        exposed = np.ones((len(time_s), len(self)))
+        if self._traffic:
+            paths, which = self._traffic
+            exposed[:, -len(which) :] = paths.exposed(time_s[:, None], which)
+        return exposed
+
+    def whereabouts(self, time_s: Floats) -> tuple[Integers, Integers]:
+        """Each [time, target]: its number in the truth, which is new for each trip; and an index into `roads`.
+
+        That index is `UNNAMED` on no road of a map, and `ABSENT` between trips.
+        """
+        number, road = np.tile(self._numbers, (len(time_s), 1)), np.full((len(time_s), len(self)), UNNAMED)
+        if self._traffic:
+            paths, which = self._traffic
+            trip, road[:, -len(which) :] = np.moveaxis(paths.whereabouts(time_s[:, None], which), -1, 0)
+            number[:, -len(which) :] += trip * self._numbered
+        return number, road
+
+    @property
+    def roads(self) -> list[tuple[int, bool]]:
+        """A way's id, and whether it is driven in the order of its nodes."""
+        return self._traffic[0].source.roads if self._traffic else []
+
     def scatterers(self, pose: Pose) -> tuple[Floats, Samples]:
         """The points that echo: point targets, then the scattering centres of the vehicles in the beam.
 
@@ -82,7 +112,9 @@ class Targets:
         strength = self._strength(pose, position_m)
         points_m, amplitudes = [position_m[:, self._points]], [strength[:, self._points]]
         amplitudes[0] = amplitudes[0] * self._world.gain(pose, points_m[0])
-        if lit := self._lit_vehicles(pose, position_m):
+        if not self._points.all():
+            strength *= np.abs(pose.offset_deg(position_m)) < self._reach_deg
+        if lit := self._lit_vehicles(pose, position_m, strength):
             heading_deg, travelled_m = self.heading_deg(pose.time_s), self._travelled_m(pose.time_s)
         for body, numbers in lit.items():
             middle_m = position_m[:, numbers]
@@ -90,13 +122,14 @@ class Targets:
             offset_m, size_m = body.centres(sight_m, heading_deg[:, numbers], travelled_m[:, numbers])
             points_m.append((middle_m[:, :, None] + offset_m).reshape(len(sight_m), -1, 3))
             gain = self._world.gain(pose, points_m[-1]).reshape(size_m.shape)
-            inside = np.abs(pose.offset_deg(middle_m)) < self._reach_deg[numbers]
-            amplitudes.append(((strength[:, numbers] * inside)[..., None] * size_m * gain).reshape(len(gain), -1))
+            amplitudes.append((strength[:, numbers, None] * size_m * gain).reshape(len(gain), -1))
         return np.concatenate(points_m, axis=1), np.concatenate(amplitudes, axis=1).astype(np.complex64)
 
     def _strength(self, pose: Pose, position_m: Floats) -> np.ndarray:
         """[time, target]: the amplitude in the boresight; for a vehicle, of a centre of 1 m²."""
         world, amplitude = self._world, np.tile(self._amplitude, (len(position_m), 1))
+        if self._traffic:
+            amplitude *= self.exposed(pose.time_s)
         if world.scenario.radar.range_fading:
             amplitude *= (self._range_m / np.maximum(length(position_m - pose.position_m[:, None]), 1)) ** 2
         if world.scenario.power and world.terrain:
@@ -106,13 +139,13 @@ class Targets:
             amplitude[:, number] *= fluctuation(pose.time_s)
         return amplitude
 
-    def _lit_vehicles(self, pose: Pose, position_m: Floats) -> dict[Model, list[int]]:
+    def _lit_vehicles(self, pose: Pose, position_m: Floats, strength: np.ndarray) -> dict[Model, list[int]]:
         """The numbers, by model, of those that may echo at any of these times."""
         lit: dict[Model, list[int]] = {}
-        if not self._points.all():
-            beyond_m = np.abs(length(position_m - pose.position_m[:, None]) - pose.reference_range_m[:, None])
-            for number in np.flatnonzero((np.abs(pose.offset_deg(position_m)) < self._reach_deg).any(axis=0)).tolist():
-                if (body := self.bodies[number]) and beyond_m[:, number].min() < self._world.heard_m + body.size_m[0]:
+        for number in np.flatnonzero(strength.any(axis=0)).tolist():
+            if body := self.bodies[number]:
+                beyond_m = np.abs(length(position_m[:, number] - pose.position_m) - pose.reference_range_m)
+                if beyond_m.min() < self._world.heard_m + body.size_m[0]:
                     lit.setdefault(body, []).append(number)
         return lit
 
@@ -131,3 +164,4 @@ class Targets:
         self._reach_deg = np.array([reach_deg(-each.snr_db - _UNDER_NOISE_DB) if each.body else 0 for each in members])
         groups = [list(group) for _, group in groupby(members, lambda each: id(each.motion))]
         self._motions = [(group[0].motion, np.array([each.which for each in group])) for group in groups]
+        self._traffic = next(((motion, which) for motion, which in self._motions if isinstance(motion, Paths)), None)

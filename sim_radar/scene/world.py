@@ -6,14 +6,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sim_radar.kernels import aperture_gain
 from sim_radar.pattern import Pattern
 from sim_radar.scenario import Scenario
 from sim_radar.scene.aircraft import Aircraft, Pose
 from sim_radar.scene.relief import Relief
 from stream_proc.arrays import Floats
-from stream_proc.radar.geometry import ground_point, length
+from stream_proc.radar.geometry import direction, ground_point
 from stream_proc.radar.header import LIGHT_SPEED_MPS
 from stream_proc.radar.terrain import Terrain
+
+_LONGEST_SEEN_S = 900.0  # of a longer flight, files are read only for this much
 
 
 class World:
@@ -83,6 +86,14 @@ class World:
         return self.dwell_pulses * self.echo_samples * self.radar.channels
 
     @cached_property
+    def seen_m(self) -> float:
+        """How far east, west, north or south of the scene's centre the beam reaches."""
+        pose = self.aircraft.pose(np.linspace(0, min(self.scenario.duration_s, _LONGEST_SEEN_S), 1001))
+        aside_deg = np.linspace(-1, 1, 9)[:, None, None] * (self.pattern.null_deg(2) + self.radar.beamwidth_deg)
+        range_m = np.maximum(pose.reference_range_m + np.array([[-1], [1]]) * self.heard_m, self.radar.altitude_m)
+        return float(np.abs(self.ground_point(pose.position_m, pose.bearing_deg + aside_deg, range_m)[..., :2]).max())
+
+    @cached_property
     def relief(self) -> Relief:
         """The terrain, for compiled loops."""
         return Relief.of(self.terrain)
@@ -95,10 +106,15 @@ class World:
 
     def gain(self, pose: Pose, points_m: Floats) -> Floats:
         """The antenna's two-way voltage gain [time, point] towards `points_m` [time, point, 3]."""
-        gain = self.pattern.gain(pose.offset_deg(points_m))
+        east_m, north_m, up_m = (points_m[..., axis] - pose.position_m[:, axis, None] for axis in range(3))
+        east, north, _ = direction(pose.bearing_deg).T[..., None]
+        level_m = np.sqrt(east_m * east_m + north_m * north_m) + 1e-12
+        gain = _gain(self.pattern, (east_m * north - north_m * east) / level_m)
+        gain *= east_m * east + north_m * north >= 0
         if self._elevation_pattern:
-            sight_m = points_m - pose.position_m[:, None]
-            gain *= self.elevation_gain(sight_m[..., 2], np.maximum(length(sight_m), 1e-9))
+            sine, cosine = math.sin(math.radians(self.elevation_deg)), math.cos(math.radians(self.elevation_deg))
+            above = (up_m * cosine - level_m * sine) / np.sqrt(level_m * level_m + up_m * up_m)
+            gain *= _gain(self._elevation_pattern, above) * (level_m * cosine + up_m * sine > 0)
         return gain
 
     def elevation_gain(self, rise_m: Floats | float, range_m: Floats) -> Floats | float:
@@ -115,3 +131,7 @@ class World:
     def ground_point(self, antenna_m: Floats, bearing_deg: ArrayLike, range_m: ArrayLike) -> Floats:
         """Where slant ranges meet the ground along bearings, [..., 3]."""
         return ground_point(antenna_m, bearing_deg, range_m, self.terrain)
+
+
+def _gain(pattern: Pattern, sine: Floats) -> Floats:
+    return aperture_gain(pattern.aperture * sine.ravel(), pattern.taper == "uniform").reshape(sine.shape)

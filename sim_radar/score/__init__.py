@@ -2,5 +2,21 @@
 
 from sim_radar.score.detections import NEEDED_FIELDS, Errors, Miss, Score, Share, score
 from sim_radar.score.pairing import Detection
+from sim_radar.score.roads import RoadScore, TrafficScore, score_roads, score_traffic
+from sim_radar.score.tracks import TrackScore, score_tracks
 
-__all__ = ["NEEDED_FIELDS", "Detection", "Errors", "Miss", "Score", "Share", "score"]
+__all__ = [
+    "NEEDED_FIELDS",
+    "Detection",
+    "Errors",
+    "Miss",
+    "RoadScore",
+    "Score",
+    "Share",
+    "TrackScore",
+    "TrafficScore",
+    "score",
+    "score_roads",
+    "score_tracks",
+    "score_traffic",
+]

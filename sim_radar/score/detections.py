@@ -203,3 +203,8 @@ def _blind_speeds_out(crossing: TrueCrossing, report: Detection) -> float:
 def rms(values: Any) -> float:
     """NaN of none."""
     return float(np.sqrt(np.mean(np.square(values)))) if len(values) else math.nan
+
+
+def median(values: Any) -> float:
+    """NaN of none."""
+    return float(np.median(values)) if len(values) else math.nan

@@ -17,6 +17,7 @@ from sim_radar.scenario import (
     Road,
     Scenario,
     Target,
+    Traffic,
     Waveform,
     bundled_scenarios,
     load_scenario,
@@ -124,7 +125,7 @@ def test_an_unknown_name_is_told_the_bundled_ones():
 
 def test_the_manual_names_every_key_and_its_examples_work(tmp_path, capsys):
     manual = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text()
-    models = (Scenario, Waveform, Antenna, Flight, Clutter, Target, Population, Road, Faults)
+    models = (Scenario, Waveform, Antenna, Flight, Clutter, Target, Population, Road, Traffic, Faults)
     keys = [key for model in models for key in model.model_fields] + [field.name for field in fields(TrueCrossing)]
     assert not [key for key in keys if not re.search(rf"`\[*{key}\b", manual)]
 

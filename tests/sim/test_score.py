@@ -1,10 +1,13 @@
+import json
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from sim_radar.score import Share, score
+from sim_radar.cli import scoring
+from sim_radar.score import Share, score, score_roads, score_tracks, score_traffic
+from sim_radar.truth import Vehicle
 from tests.sim.support import FMCW, quiet
 
 FIELDS = ("time_s", "range_m", "bearing_deg", "east_m", "north_m", "radial_speed_mps")
@@ -121,3 +124,69 @@ def test_a_staring_radar_is_judged_second_by_second_against_where_the_mover_then
     assert [crossing.time_s for crossing in result.missed] == [1.5]
     assert result.errors()["range_m"].rms < 0.02
     assert result.errors()["radial_speed_mps"].rms < 0.05
+
+
+def test_tracks_are_judged_by_the_movers_behind_their_updates(truth):
+    crossings = [
+        replace(truth.crossings[0], target=target, time_s=n + target / 2) for n in (1, 2, 3) for target in (0, 1)
+    ]
+    reports = [report(crossing) | {"id": id} for id, crossing in enumerate(crossings)]
+    reports.append(report(crossings[0], range_m=-200) | {"id": 6})
+    result = score(reports, replace(truth, stop_s=9, crossings=crossings))
+
+    def update(track_id, id):
+        east_mps, north_mps = truth.crossings[0].velocity_mps
+        state = {"east_m": reports[id]["east_m"] + 6, "velocity_mps": [east_mps, north_mps + 2], "position_sigma_m": 3}
+        return reports[id] | state | {"track_id": track_id, "detection_id": id}
+
+    coasting = update(1, 0) | {"detection_id": None}
+    tracks = score_tracks([update(1, 0), update(1, 2), update(1, 3), coasting, update(2, 4), update(3, 6)], result)
+    assert (tracks.tracks, tracks.false_tracks, tracks.tracks_per_mover) == (3, 1, 2)
+    assert (tracks.purity, tracks.tracked) == (Share(3, 5), Share(3, 4))
+    assert (tracks.position_rms_m, tracks.position_over_sigma, tracks.velocity_rms_mps) == pytest.approx((6, 2, 2))
+
+
+def test_a_detections_road_is_judged_by_way_direction_place_and_speed(truth):
+    first, second, field = truth.crossings[:3]
+    crossings = [replace(first, way_id=7, forward=True), replace(second, way_id=7, forward=False), field]
+
+    def placed(crossing):
+        road = {"way_id": 7, "forward": True, "probability": 0.8, "speed_mps": math.hypot(*crossing.velocity_mps) + 1}
+        return report(crossing) | {"road": report(crossing, north_m=4) | road}
+
+    roads = score_roads(score(map(placed, crossings), replace(truth, crossings=crossings)))
+    assert (roads.placed, roads.right_way, roads.dragged) == (Share(2, 2), Share(1, 2), Share(1, 1))
+    assert (roads.mean_probability, roads.position_median_m, roads.speed_median_mps) == pytest.approx((0.8, 4, 1))
+
+
+def test_traffic_is_judged_against_the_time_spent_and_the_distance_driven_on_each_way(truth):
+    def vehicle(way_id, speed_mps, stop_s):
+        time_s = np.arange(0, stop_s, 0.25)
+        return Vehicle(0, time_s, speed_mps * time_s, 0 * time_s, [way_id] * len(time_s), [True] * len(time_s))
+
+    def row(way_id, speed_mps=None, vehicles=None, flow_per_h=None, unseen=None):
+        figures = {"speed_mps": speed_mps, "vehicles": vehicles, "flow_per_h": flow_per_h, "unseen": unseen}
+        return {"way_id": way_id, "forward": True, "start_s": 0, "time_s": 10, "length_m": 1000} | figures
+
+    truth = replace(truth, stop_s=20, vehicles=[vehicle(1, 10, 20), vehicle(1, 25, 5), vehicle(2, 1, 20)])
+    traffic = score_traffic([row(1, 16, 3, 81), row(2, unseen="slow"), row(3, None, 0, 0)], truth)
+    assert (traffic.seen, traffic.falsely_empty, traffic.invented) == (Share(1, 2), Share(0, 2), Share(0, 1))
+    assert (traffic.speed_bias_mps, traffic.vehicles_ratio, traffic.flow_ratio) == pytest.approx((1, 2, 1))
+    wrong = score_traffic([row(2, None, 0, 0), row(3, 20, 1, 72)], truth)
+    assert (wrong.falsely_empty, wrong.invented) == (Share(1, 1), Share(1, 1))
+
+
+def test_the_command_says_why_from_the_log_of_rejections_or_how_to_get_one(truth, tmp_path, capsys):
+    (tmp_path / "truth").write_text(truth.line())
+    (tmp_path / "detections.jsonl").write_text(json.dumps(report(truth.crossings[1], radial_speed_mps=37.5)) + "\n")
+    scoring.score(tmp_path, tmp_path / "truth")
+    printed = capsys.readouterr().out
+    assert "Missed: 1 no_candidate, 1 in_clutter" in printed and "locate.log_rejected" in printed
+    assert "Wrong aliases: 1, of which 1 not flagged" in printed
+
+    rejected = report(truth.crossings[0]) | {"reason": "tone", "stream": 0}
+    (tmp_path / "rejected.jsonl").write_text(json.dumps(rejected) + "\n")
+    scoring.score(tmp_path, tmp_path / "truth", as_json=True)
+    figures = json.loads(capsys.readouterr().out)
+    assert figures["why_missed"] == {"tone": 1, "in_clutter": 1}
+    assert figures["missed"][0]["candidate"] == rejected
