@@ -1,5 +1,6 @@
 # `docker compose up`, then the page is on http://127.0.0.1:8080 and the dashboard on http://127.0.0.1:3000.
-# docs/deployment.md says how to put a real front end in the simulator's place.
+# Settings, a road map and a terrain model go in deploy/settings. docs/deployment.md says how to put a real front end
+# in the simulator's place.
 
 x-confined: &confined
   restart: unless-stopped
@@ -30,8 +31,9 @@ x-radar: &radar
     STREAM_PROC_LOG__FORMAT: json
   volumes:
     # Without nocopy, making any one container again copies root's mode 0755 onto the volume, and shuts the stages out.
-    - shared-memory:/dev/shm:nocopy
+    - shm:/dev/shm:nocopy
     - numba-cache:/var/cache/numba
+    - &settings ${SETTINGS_FOLDER:-./deploy/settings}:/settings:ro
 
 # The first start compiles the kernels.
 x-health: &health {interval: 30s, timeout: 10s, retries: 2, start_period: 5m}
@@ -40,36 +42,36 @@ services:
   compress:
     <<: *radar
     build: . # the one image, for every service above Prometheus
-    command: [stream-proc, stage, compress]
+    command: [stream-proc, stage, compress, --config, /settings/settings.toml]
     healthcheck: {<<: *health, test: [CMD, stream-proc, health, compress]}
     ports: ["127.0.0.1:5550:5550"]
 
   walk:
     <<: *radar
-    command: [stream-proc, stage, walk]
+    command: [stream-proc, stage, walk, --config, /settings/settings.toml]
     healthcheck: {<<: *health, test: [CMD, stream-proc, health, walk]}
 
   dbs:
     <<: *radar
-    command: [stream-proc, stage, dbs]
+    command: [stream-proc, stage, dbs, --config, /settings/settings.toml]
     healthcheck: {<<: *health, test: [CMD, stream-proc, health, dbs]}
 
   mti:
     <<: *radar
-    command: [stream-proc, stage, mti]
+    command: [stream-proc, stage, mti, --config, /settings/settings.toml]
     healthcheck: {<<: *health, test: [CMD, stream-proc, health, mti]}
 
   locate:
     <<: *radar
-    command: [stream-proc, stage, locate]
+    command: [stream-proc, stage, locate, --config, /settings/settings.toml]
     healthcheck: {<<: *health, test: [CMD, stream-proc, health, locate]}
 
   sink:
     <<: *radar
-    command: [stream-proc, stage, sink]
+    command: [stream-proc, stage, sink, --config, /settings/settings.toml]
     healthcheck: {<<: *health, test: [CMD, stream-proc, health, sink]}
     ports: ["127.0.0.1:5560:5560", "127.0.0.1:8080:8080"]
-    volumes: ["results:/data"]
+    volumes: ["results:/data", *settings]
 
   simulator:
     <<: *radar
@@ -113,5 +115,6 @@ volumes:
   prometheus:
   grafana:
   # One /dev/shm for all. Unlike a shared IPC namespace, it belongs to no container, so any of them may restart.
-  shared-memory:
-    driver_opts: {type: tmpfs, device: tmpfs, o: "size=512m,mode=1777"}
+  shm:
+    # 512 MiB in pages of 4 KiB, since Podman 4.3 takes `size` for a disk quota, and refuses it.
+    driver_opts: {type: tmpfs, device: tmpfs, o: "nr_blocks=131072,mode=1777"}

@@ -1,4 +1,5 @@
 # Encrypts every link, and puts the page, the API and the metrics behind a token. See docs/deployment.md.
+#   docker compose build
 #   docker compose -f docker-compose.yml -f deploy/compose.keys.yml up
 
 x-keyed: &keyed

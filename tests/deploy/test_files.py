@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.deploy.image import PROJECT
-from tests.deploy.services import STAGES, compose_model, kubernetes_model, output_of
+from tests.deploy.compose import STAGES
+from tests.deploy.engine import PROJECT
+from tests.deploy.files import compose_model, kubernetes_model, output_of
 
 pytestmark = pytest.mark.deploy
 BIN = Path(sys.executable).parent
@@ -57,11 +58,6 @@ def test_compose_confines_every_service():
         assert (service["read_only"], service["cap_drop"], service["restart"]) == (True, ["ALL"], "unless-stopped")
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         assert "healthcheck" in service or name == "simulator"
-
-
-def test_no_container_copies_its_own_mode_onto_the_shared_memory():
-    mounts = [mount for service in compose_model()["services"].values() for mount in service["volumes"]]
-    assert {mount for mount in mounts if "/dev/shm" in mount} == {"shared-memory:/dev/shm:nocopy"}
 
 
 def test_grafana_is_pointed_at_the_dashboard_and_the_dashboard_at_prometheus():

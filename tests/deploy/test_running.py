@@ -1,124 +1,120 @@
-"""The deployments at work: each container's own command and environment, in the image, across namespaces."""
+"""The deployments at work on real engines. The tests share one image and one undisturbed stream, and run in order."""
 
 import json
 import math
-import random
 import re
-import signal
+import subprocess
+import sys
 import time
-from functools import partial
-from urllib.parse import urlencode
+from contextlib import contextmanager
 
 import numpy as np
+import osmium
+import pymap3d
 import pytest
+import rasterio
 import yaml
 
+from sim_radar.scenario import load_scenario
 from stream_proc.runtime.transport.keys import make_keys
-from tests import support
-from tests.deploy.hosts import Hosts
-from tests.deploy.image import PROJECT
-from tests.deploy.services import STAGES, compose_containers, kubernetes_containers
+from tests.deploy import engine, registry
+from tests.deploy.compose import COMPARED_S, STAGES, Compose, before, wait_for
+from tests.deploy.engine import PROJECT
+from tests.deploy.pods import pods_as_compose
 
-wait_for = partial(support.wait_for, every_s=0.2)  # each check starts a process
 pytestmark = [pytest.mark.deploy, pytest.mark.timeout(1200)]
 
-COMPARED_S = 20  # of each stream: long enough for each lane to have more than one partition
-# Run on a host that has been cut off: it proves the cut, and takes the 4 s for which the cut lasts.
+RADAR = (*STAGES, "simulator")
+SERVICES = (*RADAR, "prometheus")  # all but Grafana, which Debian does not package
+SHORT_S = 6
+
+# Run in a container that has been cut off: it proves the cut, and takes the 4 s for which the cut lasts.
 SINK_STAYS_OUT_OF_REACH = """
-import socket, time
+import socket, sys, time
 until = time.monotonic() + 4
 while time.monotonic() < until:
     with socket.socket() as probe:
         probe.settimeout(0.5)
-        assert probe.connect_ex(("sink", 8080)) != 0
+        assert probe.connect_ex((sys.argv[1], 8080)) != 0
 """
 
 
-class Deployment:
-    def __init__(self, hosts, containers, token=None):
-        self.hosts, self.containers, self.token = hosts, containers, token
-
-    def start(self, *names):
-        self.hosts.start(*(self.containers[name] for name in names))
-
-    def start_in_any_order(self):
-        """A new order each time; a failure prints it."""
-        order = random.sample(list(self.containers), len(self.containers))
-        print("Starting", *order)
-        for name in order:
-            self.start(name)
-            wait_for(lambda name=name: self.hosts.program(name), f"{name} to start")
-        wait_for(lambda: self.hosts.get("sink", 8080, "/readyz")[0] == 200, "/readyz", 600)
-
-    def status(self):
-        code, body = self.hosts.get("sink", 8080, "/api/status", self.token)
-        assert code == 200, body
-        return json.loads(body)
-
-    def stored(self, name, stream):
-        """The whole lines of a log, without their stream's number."""
-        lines = (self.containers["sink"].mounts["/data"] / f"{name}.jsonl").read_text().split("\n")[:-1]
-        return [record for record in map(json.loads, lines) if record.pop("stream") == stream]
-
-    def reach(self, stream, time_s):
-        def arrived():
-            return any(detection["time_s"] > time_s for detection in self.stored("detections", stream))
-
-        wait_for(arrived, f"detections after {time_s} s of stream {stream}", 300)
-
-    def results(self, stream):
-        """Ends the stream once it is long enough, and gives what can be compared of it."""
-        self.reach(stream, COMPARED_S + 2)
-        assert self.hosts.signal("simulator", signal.SIGTERM) == 0
-        assert self.status()["pulses_lost"] == 0
-        return {
-            name: [record for record in self.stored(name, stream) if record["time_s"] < COMPARED_S]
-            for name in ("detections", "tracks")
-        }
-
-    def pulses_by_lane(self):
-        metrics = self.hosts.get("sink", 8080, "/metrics", self.token)[1]
-        return np.array(re.findall(r'_pulses_total\{lane="\d",stage="mti"\} (\S+)', metrics), float)
-
-    def query(self, expression, at=None):
-        """The values that Prometheus gives, by default now."""
-        path = "/api/v1/query?" + urlencode({"query": expression, "time": at or time.time()})
-        code, body = self.hosts.get("prometheus", 9090, path)
-        assert code in (0, 200, 503), body  # the other two are while it starts
-        return [float(series["value"][1]) for series in json.loads(body)["data"]["result"]] if code == 200 else []
+@pytest.fixture(scope="module")
+def docker(tmp_path_factory):
+    with engine.docker(tmp_path_factory.mktemp("docker")) as docker:
+        registry.provide(docker)
+        yield docker
 
 
 @pytest.fixture(scope="module")
-def compose(image, tmp_path_factory):
-    """`docker compose up`, after one undisturbed stream."""
-    with Hosts(image, tmp_path_factory.mktemp("compose")) as hosts:
-        deployment = Deployment(hosts, compose_containers(hosts))
-        deployment.start_in_any_order()
-        deployment.reach(0, COMPARED_S)
-        deployment.streaming_at = time.time()
-        deployment.undisturbed = deployment.results(0)
-        yield deployment
+def compose(docker):
+    """`up --build` from nothing, after one undisturbed stream."""
+    with Compose(docker, "docker-compose.yml") as compose:
+        compose.up("--build", *SERVICES)
+        compose.reach(0, SHORT_S)
+        compose.heard = listen(compose)
+        compose.reach(0, COMPARED_S)
+        compose.streaming_at = time.time()
+        compose.undisturbed = compose.results(0)
+        compose.kernel_cache = compose.mounted("mti", "/var/cache/numba")
+        yield compose
+
+
+@pytest.fixture
+def taken_down(compose):
+    compose("down")
+    return compose
+
+
+def listen(compose, *options):
+    """A few detections, as a subscriber on the host hears them."""
+    command = " ".join([sys.executable, "-m", "stream_proc", "listen", *options])
+    lines = compose.engine.run("sh", "-c", f"{command} | head --lines=3", timeout=120).splitlines()
+    assert len(lines) == 3
+    return [json.loads(line) for line in lines]
+
+
+@contextmanager
+def unplugged(compose, service):
+    """Packets just vanish at the bridge: neither end is told."""
+    index = int(compose.execute(service, "cat", "/sys/class/net/eth0/iflink").stdout)
+    (port,) = (each for each in json.loads(compose.engine.run("ip", "-json", "link")) if each["ifindex"] == index)
+    compose.engine.run("ip", "link", "set", port["ifname"], "nomaster")
+    yield
+    compose.engine.run("ip", "link", "set", port["ifname"], "master", port["master"])
 
 
 def test_compose_gives_detections_tracks_and_maps(compose):
     assert len(compose.undisturbed["detections"]) > 100
     assert len(compose.undisturbed["tracks"]) > 50
-    assert len(list(compose.containers["sink"].mounts["/data"].glob("images/*.tif"))) > 2
-    assert "<canvas" in compose.hosts.get("sink", 8080, "/")[1]
+    assert len(list(compose.output.glob("images/*.tif"))) > 2
+    assert "<canvas" in compose.get(8080, "/")[1]
+    assert all(each.pop("stream") == 0 and each in compose.stored("detections", 0) for each in compose.heard)
 
 
-def test_stages_are_unprivileged_healthy_and_log_json(compose):
-    for name in STAGES:
-        container = compose.containers[name]
-        assert set(compose.hosts.program(name).uids()) == {10001}
-        assert compose.hosts.run(container, container.probe).returncode == 0
-    lines = "".join(map(compose.hosts.log, STAGES)).splitlines()
-    assert "sink" in {json.loads(line)["stage"] for line in lines}
-    assert "Read-only" in compose.hosts.run(container, ["touch", "/var/tmp/file"]).stderr
+def test_the_engine_finds_every_container_healthy_and_has_restarted_none(compose):
+    for name in (*STAGES, "prometheus"):
+        wait_for(lambda name=name: compose.container(name)["State"]["Health"]["Status"] == "healthy", name)
+    assert [name for name in SERVICES if compose.container(name)["RestartCount"]] == []
+
+
+def test_stages_are_confined_and_log_json(compose):
+    status = compose.execute("mti", "cat", "/proc/1/status").stdout
+    assert {"Uid:\t10001\t10001\t10001\t10001", f"CapBnd:\t{0:016}", "NoNewPrivs:\t1"} <= set(status.splitlines())
+    assert "Read-only" in compose.execute("mti", "touch", "/var/tmp/file").stderr
+    logs = [compose.engine.attempt("docker", "logs", compose.container(name)["Id"]) for name in STAGES]
+    assert "sink" in {json.loads(line)["stage"] for log in logs for line in (log.stdout + log.stderr).splitlines()}
+
+
+def test_the_image_adds_under_600_mb_to_its_base(compose):
+    sizes = compose.engine.run("docker", "inspect", "--format={{.Size}}", "stream-proc:local", "debian:bookworm-slim")
+    image, base = map(int, sizes.split())
+    assert image - base < 600e6
 
 
 def test_samples_go_through_the_shared_volume(compose):
     assert compose.query("stream_proc_shared_memory", compose.streaming_at) == [1, 1]
+    assert compose.execute("mti", "df", "--output=size", "-BM", "/dev/shm").stdout.split()[-1] == "512M"
 
 
 def test_every_dashboard_query_returns_data(compose):
@@ -136,57 +132,111 @@ def test_every_alert_watches_series_that_exist(compose):
         assert selectors and all(compose.query(selector, compose.streaming_at) for selector in selectors), rule["alert"]
 
 
-def test_cut_links_and_a_killed_sink_lose_nothing(compose):
-    hosts = compose.hosts
-    compose.start("simulator")
-    for host, time_s in ("simulator", 1), ("mti", 7):
-        compose.reach(1, time_s)
-        hosts.plug(host, connected=False)
-        assert hosts.run(compose.containers[host], ["python", "-c", SINK_STAYS_OUT_OF_REACH]).returncode == 0
-        hosts.plug(host, connected=True)
-    compose.reach(1, 15)
-    hosts.signal("sink", signal.SIGKILL)
-    compose.start("sink")
-    assert compose.results(1) == compose.undisturbed
-
-
-def test_a_dead_stage_fails_its_health_check_and_is_seen_by_prometheus(compose):
-    dbs = compose.containers["dbs"]
-    compose.hosts.signal("dbs", signal.SIGKILL)
+def test_a_stopped_stage_is_seen_by_prometheus(compose):
+    compose("stop", "dbs")
+    assert compose.container("dbs")["State"]["ExitCode"] == 0
     wait_for(lambda: compose.query('stream_proc_stage_up{stage="dbs"}') == [0], "Prometheus to miss dbs")
-    wait_for(lambda: compose.hosts.run(dbs, dbs.probe).returncode == 1, "the health check to fail")
-    compose.start("dbs")
+    compose("start", "dbs")
     wait_for(lambda: compose.query("stream_proc_ready") == [1], "the service to be ready again")
 
 
-def test_with_keys_prometheus_gets_in_and_strangers_do_not(image, tmp_path):
-    with Hosts(image, tmp_path) as hosts:
-        keyed = Deployment(hosts, compose_containers(hosts, "deploy/compose.keys.yml"))
-        keyed.start("keys")
-        assert hosts.processes["keys"].wait(60) == 0
-        keyed.start("sink", "compress", "prometheus")
-        wait_for(lambda: keyed.query('stream_proc_memory_bytes{stage="compress"}'), "a scrape of compress's status")
-        assert hosts.get("sink", 8080, "/metrics")[0] == 401
+def test_cut_links_a_killed_sink_and_a_container_made_again_lose_nothing(compose):
+    stream = len(compose.streams())
+    (network,) = compose.container("sink")["NetworkSettings"]["Networks"].values()
+    compose("start", "simulator")
+    for name, time_s in ("simulator", 1), ("mti", 6):
+        compose.reach(stream, time_s)
+        with unplugged(compose, name):
+            assert compose.execute(name, "python", "-c", SINK_STAYS_OUT_OF_REACH, network["IPAddress"]).returncode == 0
+    compose.reach(stream, 11)
+    compose.crash("sink")
+    compose.reach(stream, 16)
+    compose.up("--force-recreate", "walk")
+    compose.reach(stream, COMPARED_S)
+    wait_for(lambda: compose.query("stream_proc_shared_memory") == [1, 1], "walk to share memory", timeout_s=30)
+    assert compose.results(stream) == compose.undisturbed
 
 
-def test_two_lanes_equal_one_also_through_a_lanes_death(compose, image, tmp_path):
+def test_up_again_keeps_the_results_and_takes_keys_roads_and_terrain(taken_down, tmp_path):
+    old, settings = taken_down.streams(), settings_with_maps(tmp_path / "settings")
+    files = "docker-compose.yml", "deploy/compose.keys.yml"
+    with Compose(taken_down.engine, *files, SETTINGS_FOLDER=str(settings)) as keyed:
+        keyed.up(*SERVICES)
+        keyed.token = keyed.execute("sink", "cat", "/keys/token").stdout.strip()
+        assert keyed.get(8080, "/metrics")[0] == 401
+        (keys := tmp_path / "keys").mkdir()
+        for name in ("service.key", "client.key_secret"):
+            keyed.engine.run("docker", "cp", f"{keyed.container('sink')['Id']}:/keys/{name}", keys)
+        assert {each["stream"] for each in listen(keyed, f"--set=access.keys={keys}")} == {len(old)}
+        wait_for(lambda: keyed.query(f"stream_proc_ready and timestamp(up) > {time.time() - 5}") == [1], "a scrape")
+        assert keyed.query("stream_proc_ready", taken_down.streaming_at) == [1]  # its history is kept too
+
+        detections = keyed.results(len(old), SHORT_S)["detections"]
+        assert keyed.streams()[:-1] == old
+        assert keyed.streams()[-1]["settings"]["terrain"]["file"] == "/settings/terrain.tif"
+        assert sum(each.get("road") is not None for each in detections) > len(detections) / 2
+
+
+def settings_with_maps(folder):
+    """The shipped settings with their examples switched on, the simulator's roads, and level ground."""
+    folder.mkdir()
+    shipped = (PROJECT / "deploy/settings/settings.toml").read_text()
+    (folder / "settings.toml").write_text(re.sub(r"(?m)^# (?=\[|file)", "", shipped))
+    scenario = load_scenario("airport")
+    origin = scenario.origin.latitude_deg, scenario.origin.longitude_deg, scenario.origin.height_m
+
+    with osmium.SimpleWriter(folder / "roads.osm.pbf") as writer:
+        nodes = [range(100 * way, 100 * way + len(road.points_m)) for way, road in enumerate(scenario.roads, 1)]
+        for road, numbers in zip(scenario.roads, nodes, strict=True):
+            for number, point_m in zip(numbers, road.points_m, strict=True):
+                latitude_deg, longitude_deg, _ = pymap3d.enu2geodetic(*point_m, 0, *origin)
+                writer.add_node(osmium.osm.mutable.Node(id=number, location=(longitude_deg, latitude_deg)))
+        for way, numbers in enumerate(nodes, 1):
+            writer.add_way(osmium.osm.mutable.Way(id=way, nodes=list(numbers), tags={"highway": "primary"}))
+
+    place = rasterio.Affine(0.01, 0, origin[1] - 0.5, 0, -0.01, origin[0] + 0.5)
+    shape = {"width": 100, "height": 100, "count": 1, "dtype": "float32"}
+    with rasterio.open(folder / "terrain.tif", "w", crs="EPSG:4326", transform=place, **shape) as model:
+        model.write(np.full((1, 100, 100), origin[2], np.float32))
+    return folder
+
+
+def test_two_lanes_of_the_manifests_equal_one_through_a_lanes_death(taken_down, tmp_path):
     make_keys(tmp_path / "keys", ["client"])
-    with Hosts(image, tmp_path) as hosts:
-        containers = kubernetes_containers(hosts, tmp_path / "keys")
-        for container in containers.values():  # spares each pod the compiling
-            container.mounts["/var/cache/numba"] = compose.hosts.volume("numba-cache")
-        cluster = Deployment(hosts, containers, (tmp_path / "keys/token").read_text())
-        cluster.start_in_any_order()
-        assert cluster.results(0) == compose.undisturbed
+    pods = pods_as_compose(tmp_path, tmp_path / "keys", f"{taken_down.name}_numba-cache")
+    (tmp_path / "pods.yml").write_text(yaml.safe_dump(pods))
+    with Compose(taken_down.engine, tmp_path / "pods.yml", name="cluster") as cluster:
+        cluster.token = (tmp_path / "keys/token").read_text().strip()
+        probed = [name for name in pods["services"] if name != "simulator"]
+        cluster.up(*probed)
+        for name in probed:
+            wait_for(lambda name=name: cluster.is_healthy(name), f"{name}'s probe")
+        cluster.up("simulator")
 
-        shares = cluster.pulses_by_lane()
-        assert len(shares) == 2 and min(shares) > max(shares) / 4
-        assert all(hosts.run(each, each.probe).returncode == 0 for each in containers.values() if each.probe)
+        def pulses_by_lane():
+            metrics = cluster.get(8080, "/metrics", cluster.token)[1]
+            return np.array(re.findall(r'_pulses_total\{lane="\d",stage="mti"\} (\S+)', metrics), float)
 
-        # The lane whose turn it is dies, and is never started again.
-        cluster.start("simulator")
-        cluster.reach(1, 2)
-        lane = np.argmax(cluster.pulses_by_lane() - shares)
-        for stage in ("walk", "dbs", "mti", "locate"):
-            hosts.signal(f"{stage}-{lane}", signal.SIGKILL)
-        assert cluster.results(1) == compose.undisturbed
+        # The second lane to get work dies in the midst of it, and is never started again.
+        cluster.reach(0, 1)
+        lane = np.argmin(pulses_by_lane())
+        wait_for(lambda: pulses_by_lane()[lane] > 0, "the other lane's turn")
+        cluster("kill", *(f"{stage}-{lane}" for stage in ("walk", "dbs", "mti", "locate")))
+        assert max(each["time_s"] for each in cluster.stored("detections", 0)) < COMPARED_S
+        assert cluster.results(0) == taken_down.undisturbed
+
+
+def test_podman_runs_the_same_file_and_restarts_a_killed_stage(taken_down, tmp_path):
+    with engine.podman(tmp_path) as podman, Compose(podman, "docker-compose.yml") as compose:
+        podman.load(taken_down.engine, "stream-proc:local")
+        compose("up", "--no-start", *RADAR)
+        subprocess.run(
+            ["cp", "-a", f"{taken_down.kernel_cache}/.", compose.mounted("mti", "/var/cache/numba")], check=True
+        )
+        compose.up(*RADAR)
+        compose.reach(0, 1)
+        compose.crash("mti")
+        assert compose.results(0, SHORT_S) == before(taken_down.undisturbed, SHORT_S)
+        assert all(map(compose.is_healthy, STAGES))
+        shared = re.findall(r"^stream_proc_shared_memory\S* (\S+)", compose.get(8080, "/metrics")[1], re.MULTILINE)
+        assert shared == ["1.0", "1.0"]
