@@ -114,7 +114,7 @@ class Target(Echoing):
             raise ValueError("give either east_m and north_m, or range_m and bearing_deg")
         if self.velocity_mps and (self.radial_mps or self.across_mps):
             raise ValueError("give either velocity_mps, or radial_mps and across_mps")
-        if self.model_fields_set & {"blade_m", "rotor_rpm"} and self.models != ("turbine",):
+        if self.changed("blade_m", "rotor_rpm") and self.models != ("turbine",):
             raise ValueError('blade_m and rotor_rpm are for model = "turbine"')
         return self
 
@@ -188,7 +188,7 @@ class Traffic(Echoing):
         if not (self.map or self.sumo):
             raise ValueError("give a map of roads to drive on, or the sumo file to replay")
         unused = ("density", "speed_spread", "stop_s", "drive_on", "jams") if self.sumo else ("start_s", "types")
-        if given := [key for key in unused if getattr(self, key) != Traffic.model_construct().__dict__[key]]:
+        if given := self.changed(*unused):
             raise ValueError(f"{given[0]} does nothing {'with' if self.sumo else 'without'} a sumo file; leave it out")
         if not 0 <= self.stop_s[0] <= self.stop_s[1]:
             raise ValueError("stop_s is [least, most], such as [2, 10]")

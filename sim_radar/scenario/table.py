@@ -13,3 +13,8 @@ class Table(BaseModel):
     """A table of a scenario file. An unknown key is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def changed(self, *keys: str) -> list[str]:
+        """Those of these keys that do not have their default."""
+        fields = type(self).model_fields
+        return [key for key in keys if getattr(self, key) != fields[key].get_default(call_default_factory=True)]

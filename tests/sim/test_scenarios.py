@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from sim_radar.cli.options import chosen_scenario
 from sim_radar.landscape import load_reflectivity
 from sim_radar.landscape.reflectivity import amplitude_at
 from sim_radar.scenario import (
@@ -30,7 +31,7 @@ from stream_proc.errors import InputError
 
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_each_bundled_scenario_is_described_and_has_movers_to_find(name):
-    scenario = load_scenario(name)
+    scenario = chosen_scenario(name, None, None)
     truth = Simulator(scenario.model_copy(update={"clutter": None})).truth(0, 1 if scenario.antenna.scanning else 20)
     assert scenario.description
     assert any(crossing.moving for crossing in truth.crossings)
