@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,8 @@ class Context:
         allocate: Gives a complex64 array of a shape for a stage's output samples, perhaps in shared memory.
         alive: A step that takes seconds calls this now and then, so that it is not taken for a hang.
         watched: False if there is no page and no metrics, so that work which only those show can be skipped.
+        imaged: False if no map is wanted.
+        detector: A class that stands in for the one that `mti.method` names.
     """
 
     radar: Radar
@@ -34,6 +37,8 @@ class Context:
     allocate: Callable[[tuple[int, ...]], Samples] = _on_the_heap
     alive: Callable[[], None] = lambda: None
     watched: bool = True
+    imaged: bool = True
+    detector: Any = None
 
 
 def ground_of(radar: Radar, settings: Settings) -> Terrain | None:

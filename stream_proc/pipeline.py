@@ -1,4 +1,4 @@
-"""The five processing stages in a plain loop: for notebooks, tests and workers of a cluster."""
+"""The five processing stages in a plain loop: for `analyse`, `process` and the workers of a cluster."""
 
 from stream_proc.context import Context
 from stream_proc.messages import Reports, Spectra, Tiles
@@ -43,4 +43,5 @@ class Pipeline:
         if spectra is None:
             return Reports(BEGINNING), Tiles(BEGINNING)
         profiles = self.walk.push(spectra)
-        return self.locate.push(self.mti.push(profiles)), self.dbs.push(profiles)
+        tiles = self.dbs.push(profiles) if self.dbs.context.imaged else Tiles(BEGINNING)
+        return self.locate.push(self.mti.push(profiles)), tiles

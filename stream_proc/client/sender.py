@@ -15,12 +15,12 @@ import zmq
 from stream_proc.client.backlog import Backlog, Held
 from stream_proc.errors import InputError
 from stream_proc.radar.header import Radar
-from stream_proc.radar.integrators import Integrators
+from stream_proc.radar.integrators import Integrators, has_sums
 from stream_proc.radar.navigation import Navigation
-from stream_proc.radar.pulses import Pulses, checked_samples, datatype_of, referred
+from stream_proc.radar.pulses import Pulses, checked_pulses, datatype_of, referred
 from stream_proc.runtime.transport.link_sender import PING_S, WINDOW_BYTES, LinkSender
 from stream_proc.runtime.transport.sockets import Sockets, milliseconds_until
-from stream_proc.runtime.transport.wire import MAX_PULSE, VERSION, Buffer, batch_pulses, has_sums
+from stream_proc.runtime.transport.wire import VERSION, Buffer, batch_pulses
 from stream_proc.settings import Settings
 from stream_proc.settings.service import NetworkSettings
 
@@ -110,7 +110,9 @@ class Sender:
         Raises:
             InputError: The pulses do not fit the radar or are out of order, or the service has refused the stream.
         """
-        samples = self._checked(pulses)
+        samples = checked_pulses(pulses, self._radar, self._next_pulse).samples
+        if samples.flags.writeable and np.may_share_memory(samples, pulses.samples):
+            samples = samples.copy()
         navigation = referred(pulses.navigation[np.arange(len(pulses))], self._radar)  # a copy
         bridged_before = self._integrator.bridged_pulses
         if len(pulses) and not has_sums(navigation):  # here, so that a replay repeats the sums exactly
@@ -145,14 +147,6 @@ class Sender:
             self._changed.notify_all()
         self._wake()
         self._thread.join()
-
-    def _checked(self, pulses: Pulses) -> np.ndarray:
-        samples = checked_samples(pulses.samples, self._radar)
-        if len(pulses.navigation) != len(samples):
-            raise InputError(f"{len(samples)} pulses need as many rows of navigation, not {len(pulses.navigation)}")
-        if not self._next_pulse <= pulses.first_pulse <= MAX_PULSE:
-            raise InputError(f"pulse {pulses.first_pulse} is out of order: the next one is {self._next_pulse}")
-        return samples.copy() if samples.flags.writeable and np.may_share_memory(samples, pulses.samples) else samples
 
     def _wait_for(self, condition: Callable[[], bool], timeout_s: float | None = None) -> None:
         started = time.monotonic()

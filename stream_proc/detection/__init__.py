@@ -57,10 +57,10 @@ def unfit_reasons(radar: Radar) -> dict[str, str | None]:
     return reasons
 
 
-def choose(radar: Radar, method: str = "auto") -> str:
-    """The method to use; an InputError if the one asked for does not fit."""
+def choose(radar: Radar, method: str = "auto", kind: type[Detector] | None = None) -> str:
+    """The method to use; an InputError if the one asked for does not fit. `kind` is its class, if not installed."""
     if method != "auto":
-        if unfit_reason := detector(method).unfit_reason(radar):
+        if unfit_reason := (kind or detector(method)).unfit_reason(radar):
             raise InputError(f"mti.method={method} {unfit_reason}; `auto` would use {choose(radar)}")
         return method
     dwell = Dwell.of(radar)

@@ -1,8 +1,9 @@
-"""One span of a recording through the pipeline, cut into segments just as the service would cut it."""
+"""Pulses, or one span of a recording, through the pipeline, cut into segments just as the service would cut them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
+from operator import itemgetter
 
 from stream_proc.conditioning.blocks import longest_gap, with_navigation
 from stream_proc.context import Context, ground_of
@@ -10,6 +11,7 @@ from stream_proc.formats.recording import Recording
 from stream_proc.messages import Reports, Tiles
 from stream_proc.output.merge import BEGINNING, Share
 from stream_proc.pipeline import Pipeline
+from stream_proc.radar.header import Radar
 from stream_proc.radar.pulses import Pulses
 from stream_proc.settings import Settings
 
@@ -26,28 +28,51 @@ def process_span(recording: Recording, settings: Settings, own_start: int, own_s
     pipeline = Pipeline(context)
     needed = own_start - pipeline.overlap
     start, stop = max(needed - pipeline.warm_up, 0), min(own_stop + pipeline.overlap, len(recording))
-    share = Share(start, start, own_start, own_stop)
-    for number, ((first, cause), stretches) in enumerate(groupby(_stretches(recording, start, stop), lambda x: x[0])):
-        pipeline = Pipeline(context) if number else pipeline
-        share = replace(share, start=first, stop=first, cause=cause)
-        for _, pulses in stretches:
-            if pulses is None:
-                break
+    batches = recording.batches(start=start, stop=stop)
+    return process_batches(context, batches, Share(start, stop, own_start, own_stop), needed)
+
+
+def process_batches(
+    context: Context, batches: Iterable[Pulses], span: Share, needed: int = BEGINNING
+) -> Iterator[Part]:
+    """The results that `span` owns, from its pulses. Those before `needed` only warm the repairs up."""
+    share, pipeline = span, None
+    for (first, cause), stretches in segments(batches, context.radar, span.start, span.stop):
+        if pipeline:
+            yield _last_part(pipeline, replace(share, own_stop=min(share.stop, span.own_stop)))
+            share = replace(share, own_start=max(span.own_start, share.stop))
+        pipeline, share = Pipeline(context), replace(share, start=first, stop=first, cause=cause)
+        for pulses in stretches:
             share = replace(share, stop=pulses.first_pulse + len(pulses))
             if share.stop <= needed:
-                pipeline.compress.push(pulses)  # the warm-up is for this stage alone
+                pipeline.compress.push(pulses)
             else:
                 yield *pipeline.push(pulses), share, pipeline.notices
-        until = own_stop if share.stop == stop else min(share.stop, own_stop)
-        last = pipeline.finish() if share.stop > first else (Reports(BEGINNING), Tiles(BEGINNING))
-        yield *last, replace(share, own_stop=until, closes=True), pipeline.notices
-        share = replace(share, own_start=max(own_start, share.stop))
+    if pipeline:
+        yield _last_part(pipeline, share)
 
 
-def _stretches(recording: Recording, start: int, stop: int) -> Iterator[tuple[tuple[int, str], Pulses | None]]:
-    """Each batch with the first pulse of its segment, and the cause of the gap before that. None ends a last gap."""
-    segment, reached, cause, bridged = None, start, "missing", longest_gap(recording.radar)
-    for batch in recording.batches(start=start, stop=stop):
+def _last_part(pipeline: Pipeline, share: Share) -> Part:
+    last = pipeline.finish() if share.stop > share.start else (Reports(BEGINNING), Tiles(BEGINNING))
+    return *last, replace(share, closes=True), pipeline.notices
+
+
+def segments(
+    batches: Iterable[Pulses], radar: Radar, start: int = 0, stop: int = 0
+) -> Iterator[tuple[tuple[int, str], Iterator[Pulses]]]:
+    """Each segment's first pulse and the cause of the gap before it, and its batches.
+
+    If the pulses end in a gap, or before `stop`, the last segment is empty.
+    """
+    for segment, stretches in groupby(_stretches(batches, radar, start, stop), itemgetter(0)):
+        yield segment, (pulses for _, pulses in stretches if pulses)
+
+
+def _stretches(
+    batches: Iterable[Pulses], radar: Radar, start: int, stop: int
+) -> Iterator[tuple[tuple[int, str], Pulses | None]]:
+    segment, reached, cause, bridged = None, start, "missing", longest_gap(radar)
+    for batch in batches:
         for pulses in with_navigation(batch):
             if pulses.first_pulse > max(reached, batch.first_pulse):
                 cause = "navigation"
@@ -55,6 +80,7 @@ def _stretches(recording: Recording, start: int, stop: int) -> Iterator[tuple[tu
                 segment = pulses.first_pulse, cause
             reached, cause = pulses.first_pulse + len(pulses), "missing"
             yield segment, pulses
+        stop = max(stop, batch.first_pulse + len(batch))
         if reached < batch.first_pulse + len(batch):
             cause = "navigation"
     if reached < stop:

@@ -16,7 +16,7 @@ from stream_proc.errors import InputError
 from stream_proc.formats.atomic import write_durably
 from stream_proc.messages import Repairs
 from stream_proc.output.folder import FORMAT_VERSION, OutputFolder, read_versioned
-from stream_proc.output.json_log import JsonLog, Record, read_records
+from stream_proc.output.json_log import JsonLog, Record, read_records, record_before
 from stream_proc.output.merge import BEGINNING
 from stream_proc.radar.header import Radar
 
@@ -156,6 +156,9 @@ class CheckpointStore:
         json_log, size = self.logs.get(name), getattr(self.saved, f"{name}_bytes")
         return [record for record, _ in read_records(json_log.path, size)] if json_log and json_log.size > size else []
 
+    def last_dwell(self) -> Record | None:
+        return record_before(self.dwells.path, self.dwells.size)
+
     def save(self, snapshot: Callable[[], Checkpoint], wait: bool) -> None:
         """Write a checkpoint. Unless it is to `wait`, it is skipped while the last one is still being written."""
         if self._saving and not self._saving.done():
@@ -195,24 +198,26 @@ class CheckpointStore:
             for json_log in self._logs:
                 json_log.sync()
             write_durably(self._folder.checkpoint, checkpoint.model_dump_json())
-            write_durably(self._folder.summary, to_json(self._summary(checkpoint.streams), indent=1).decode() + "\n")
+            summary = summarise(checkpoint.streams, self._settings)
+            write_durably(self._folder.summary, to_json(summary, indent=1).decode() + "\n")
         except OSError as error:
             self._error = f"{self._folder.path}: {error.strerror}"
         else:
             self.saved, self._error = checkpoint, None
 
-    def _summary(self, streams: list[StreamRecord]) -> dict[str, Any]:
-        described = [
-            record.model_dump(mode="json", exclude={"repairs_until"})
-            | {"pulses_processed": record.pulses_in - record.pulses_lost}
-            for record in streams
-        ]
-        totals = ("pulses_in", "pulses_processed", "pulses_lost", "detections")
-        return {
-            "format_version": FORMAT_VERSION,
-            **{total: sum(record[total] for record in described) for total in totals},
-            "pulses_blanked": sum(record.repairs.get("blanked", 0) for record in streams),
-            "rejected": dict(sorted(sum((Counter(record.rejected) for record in streams), Counter()).items())),
-            "settings": self._settings,
-            "streams": described,
-        }
+
+def summarise(streams: list[StreamRecord], settings: dict[str, Any]) -> dict[str, Any]:
+    described = [
+        record.model_dump(mode="json", exclude={"repairs_until"})
+        | {"pulses_processed": record.pulses_in - record.pulses_lost}
+        for record in streams
+    ]
+    totals = ("pulses_in", "pulses_processed", "pulses_lost", "detections")
+    return {
+        "format_version": FORMAT_VERSION,
+        **{total: sum(record[total] for record in described) for total in totals},
+        "pulses_blanked": sum(record.repairs.get("blanked", 0) for record in streams),
+        "rejected": dict(sorted(sum((Counter(record.rejected) for record in streams), Counter()).items())),
+        "settings": settings,
+        "streams": described,
+    }

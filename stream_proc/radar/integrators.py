@@ -13,6 +13,11 @@ LONGEST_BRIDGE_S = 0.1
 _REVERSAL_BEAMWIDTHS = 0.1  # the antenna must come back this far before it counts as turning
 
 
+def has_sums(navigation: Navigation) -> bool:
+    """Whether `Integrators` has completed it."""
+    return all(np.isfinite(navigation.column(name)).all() for name in SUMS)
+
+
 class Integrators:
     """Completes a stream's navigation, batch after batch, with the same result for any batch size."""
 

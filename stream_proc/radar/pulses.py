@@ -1,6 +1,6 @@
 """What a front end sends: pulses, and where the antenna was for each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from stream_proc.errors import InputError
 from stream_proc.radar.header import Radar
 from stream_proc.radar.navigation import Navigation
+
+MAX_PULSE = 1 << 48
 
 # The forms that samples take, by their SigMF names: the array's type, and the shape of one sample.
 DATATYPES: dict[str, tuple[str, tuple[int, ...]]] = {
@@ -64,6 +66,18 @@ def checked_samples(samples: ArrayLike, radar: Radar) -> NDArray:
         wanted = f"float or int16 [{axes}]" if radar.real_samples else f"complex [{axes}] or int16 [{axes}, 2]"
         raise InputError(f"samples must be {wanted} for this radar, not {samples.dtype} {list(samples.shape)}")
     return np.ascontiguousarray(samples, kind)
+
+
+def checked_pulses(pulses: Pulses, radar: Radar, next_pulse: int) -> Pulses:
+    """A front end's batch with `checked_samples`, or an `InputError`. It must not start before `next_pulse`."""
+    if not isinstance(pulses, Pulses) or not isinstance(pulses.navigation, Navigation):
+        raise InputError("a batch must be Pulses(first_pulse, samples, navigation), and its navigation a Navigation")
+    samples = checked_samples(pulses.samples, radar)
+    if len(pulses.navigation) != len(samples):
+        raise InputError(f"{len(samples)} pulses need as many rows of navigation, not {len(pulses.navigation)}")
+    if not next_pulse <= pulses.first_pulse <= MAX_PULSE:
+        raise InputError(f"pulse {pulses.first_pulse} is out of order: the next one is {next_pulse}")
+    return replace(pulses, first_pulse=int(pulses.first_pulse), samples=samples)
 
 
 def referred(navigation: Navigation, radar: Radar) -> Navigation:

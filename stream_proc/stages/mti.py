@@ -28,8 +28,8 @@ class Mti(Stage[Profiles, Candidates]):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         radar, self._grid = context.radar, RangeGrid.of(context.radar)
-        self._method = detection.choose(radar, context.settings.mti.method)
-        kind = detection.detector(self._method)
+        self._method = detection.choose(radar, context.settings.mti.method, context.detector)
+        kind = context.detector or detection.detector(self._method)
         if self._grid.cells < kind.least_cells:
             raise InputError(f"a pulse holds {self._grid.cells} range cells, and detection needs {kind.least_cells}")
         self._detector = kind(context)

@@ -21,7 +21,7 @@ from stream_proc.errors import InputError
 from stream_proc.messages import Detection, RangeDopplerView, Reports, Tile, Tiles
 from stream_proc.output.checkpoint import Checkpoint, CheckpointStore, StreamRecord
 from stream_proc.output.folder import OutputFolder
-from stream_proc.output.json_log import Record, anchor, record_before
+from stream_proc.output.json_log import Record, anchor
 from stream_proc.output.maps import Maps
 from stream_proc.output.merge import BEGINNING, END, Merge, Share, Step
 from stream_proc.radar.header import Radar
@@ -66,10 +66,7 @@ class Sink:
         if settings.roads.file:
             format_of(settings.roads.file)  # a wrong name shows now, and not when a stream begins
         self._settings_used = settings.model_dump(mode="json")
-        files = OutputFolder(folder)
-        log_budget_bytes = settings.output.log_budget_mb * 1e6 if live else math.inf
-        self.checkpoints = CheckpointStore(files, self._settings_used, log_budget_bytes)
-        self.maps = Maps(files.images, settings.image.budget_mb * 1e6 if live else None, live)
+        self.checkpoints, self.maps = self._open(OutputFolder(folder))
 
         saved = self.checkpoints.saved
         self.streams = [record.model_copy(deep=True) for record in saved.streams]
@@ -83,7 +80,7 @@ class Sink:
             for each in logged["detections"]
             if each["pulse"] >= saved.reports_until
         ]
-        last_dwell = record_before(files.dwells, self.checkpoints.dwells.size)
+        last_dwell = self.checkpoints.last_dwell()
         self._last_dwell = anchor(last_dwell) if last_dwell else (0, BEGINNING)
         self._reports: Merge[Reports] = Merge(0)
         self._tiles: Merge[Tiles] = Merge(0)
@@ -153,6 +150,11 @@ class Sink:
         self.maps.close()
         self.checkpoint()
         self.checkpoints.close()
+
+    def _open(self, files: OutputFolder) -> tuple[CheckpointStore, Maps]:
+        settings, live = self._settings, self._live
+        logs = CheckpointStore(files, self._settings_used, settings.output.log_budget_mb * 1e6 if live else math.inf)
+        return logs, Maps(files.images, settings.image.budget_mb * 1e6 if live else None, live)
 
     def _resume(self, reports_until: int, tiles_until: int, state: dict[str, Any] | None) -> None:
         record = self.stream

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from stream_proc.conditioning.blocks import longest_gap, with_navigation
 from stream_proc.output.merge import BEGINNING, END
-from stream_proc.radar.integrators import Integrators
+from stream_proc.radar.integrators import Integrators, has_sums
 from stream_proc.radar.pulses import Pulses
 from stream_proc.runtime.transport.control import Announcement, ControlMessage
 from stream_proc.runtime.transport.envelope import Envelope
-from stream_proc.runtime.transport.wire import PulsesMessage, Refusal, batch_pulses, has_sums
+from stream_proc.runtime.transport.wire import PulsesMessage, Refusal, batch_pulses
 
 Batch = tuple[Envelope, Pulses | None]
 

@@ -14,12 +14,11 @@ from stream_proc.errors import InputError, first_problem
 from stream_proc.radar.attitude import from_reported
 from stream_proc.radar.header import Radar
 from stream_proc.radar.navigation import ATTITUDE, GIVEN, SUMS, Navigation, tabulated
-from stream_proc.radar.pulses import DATATYPES, Pulses, referred
+from stream_proc.radar.pulses import DATATYPES, MAX_PULSE, Pulses, referred
 
 VERSION = 1
 MAX_HEADER_BYTES = 1 << 18  # room for the longest replica and two antenna patterns
 MAX_FRAME_BYTES = 64 << 20  # one pulse of the largest radar that a header can describe
-MAX_PULSE = 1 << 48
 REFUSALS = ("malformed", "oversized", "repeated", "unwanted")
 
 Buffer = bytes | np.ndarray
@@ -172,8 +171,3 @@ def _navigation(rows: np.ndarray, columns: Sequence[str], radar: Radar, lever_ar
     dropout = np.isnan(navigation.table[:, given].sum(axis=1)) | (navigation.reference_range_m <= 0)
     navigation.table[np.ix_(dropout, given)] = np.nan
     return navigation
-
-
-def has_sums(navigation: Navigation) -> bool:
-    """Whether `Integrators` has completed it."""
-    return all(np.isfinite(navigation.column(name)).all() for name in SUMS)
