@@ -21,14 +21,15 @@ if TYPE_CHECKING:
 
 _FOLDER = Path("demo-out")
 _MARK = ".demo"  # only a folder that a demo made for itself is ever emptied
-_IMAGES_MB = 300.0
+_IMAGES_MB = 300
+_TRAFFIC_INTERVAL_S = 10  # so that the roads have their colours soon
 _STOP_S = 8.0
 _PRCTL = getattr(ctypes.CDLL(None), "prctl", None) if sys.platform == "linux" else None
 _SET_PARENT_DEATH_SIGNAL = 1
 
 
 def demo(
-    scenario: Annotated[str, typer.Argument(help="A bundled scenario's name, or a scenario file.")] = "traffic",
+    scenario: Annotated[str, typer.Argument(help="A bundled scenario's name, or a scenario file.")] = "rush-hour",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=f"Keep results here. Default: {_FOLDER}, emptied each time.")
     ] = None,
@@ -42,15 +43,22 @@ def demo(
     from stream_proc.runtime.telemetry.logs import start_logging
     from stream_proc.settings.detection import Method
 
-    load_scenario(scenario)  # a mistake in it should not have to wait for the stages
-    settings = settings_from(config, overrides, out)
-    if scenario in get_args(Method) and "method" not in settings.mti.model_fields_set:
-        overrides = [f"mti.method={scenario}", *(overrides or [])]  # a method's own scenario is there to show it
-        settings = settings_from(config, overrides, out)
-    if "folder" not in settings.output.model_fields_set:
-        settings = settings_from(config, overrides, _scratch_folder())
-    if "budget_mb" not in settings.image.model_fields_set:
-        settings = settings.model_copy(update={"image": settings.image.model_copy(update={"budget_mb": _IMAGES_MB})})
+    traffic = load_scenario(scenario).traffic  # a mistake in it should not have to wait for the stages
+    defaults = {
+        ("mti", "method"): scenario in get_args(Method) and scenario,  # a method's own scenario is there to show it
+        ("roads", "file"): traffic and traffic.map,
+        ("roads", "drive_on"): traffic and traffic.drive_on,
+        ("roads", "interval_s"): _TRAFFIC_INTERVAL_S,
+        ("image", "budget_mb"): _IMAGES_MB,
+    }
+    given = settings_from(config, overrides, out)
+    ours = [
+        f"{table}.{key}={value}"
+        for (table, key), value in defaults.items()
+        if value and key not in getattr(given, table).model_fields_set
+    ]
+    folder = out if "folder" in given.output.model_fields_set else _scratch_folder()
+    settings = settings_from(config, [*ours, *(overrides or [])], folder)
     start_logging(settings.log, "demo")
     print("Starting. The first time takes a minute or two, to compile the signal processing.", flush=True)
     with Supervisor(settings) as service:

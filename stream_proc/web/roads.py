@@ -14,7 +14,7 @@ _WAYS_AT_A_TIME = 2000
 
 class Roads:
     def __init__(self, folder: OutputFolder) -> None:
-        self._ways, self._traffic = folder.roads, folder.traffic
+        self._folder, self._ways, self._traffic = folder, folder.roads, folder.traffic
         self._parts: dict[tuple[int, int], list[Way]] = defaultdict(list)
         self._cursor = 0
 
@@ -50,7 +50,9 @@ class Roads:
             return {"ways": [], "cursor": 0, "interval": shown}
         found = records_between(self._ways, stream, -ANY_PULSE, ANY_PULSE, cursor)
         ways, interval = list(islice(found, _WAYS_AT_A_TIME)), self.interval(stream, pulse)
+        settings = self._folder.read_summary().get("settings", {}) if ways else {}
         return {
+            "drive_on": settings.get("roads", {}).get("drive_on"),
             "ways": [{key: way[key] for key in ("way_id", "points_m")} for way, _ in ways],
             "cursor": ways[-1][1] if ways else cursor,
             "interval": str(interval),

@@ -165,9 +165,15 @@ def test_a_sender_gives_up_on_a_silent_address(flight):
         sender.close(0.1)
 
 
-def test_the_demo_shows_its_link_and_detections(tmp_path, flight):
-    with Service(tmp_path, ["demo"]) as demo:
+def test_the_demo_shows_its_link_detections_and_traffic(tmp_path, flight):
+    tak = socket.socket(type=socket.SOCK_DGRAM)
+    tak.bind(("127.0.0.1", 0))
+    tak.settimeout(PATIENCE_S)
+    address = f"udp://127.0.0.1:{tak.getsockname()[1]}"
+    with tak, Service(tmp_path, ["demo"], network__cot=address, roads__interval_s=2) as demo:
         wait_for(lambda: "SNR dB" in demo.log.read_text() and list(demo.folder.glob("images/*.png")), "results")
+        wait_for(lambda: "LineString" in demo.get("/api/traffic.geojson"), "traffic", every_s=0.2)
+        assert b'type="a-u-G"' in tak.recv(2000)
         children = psutil.Process(demo.process.pid).children()
         demo.process.send_signal(signal.SIGINT)
         assert demo.process.wait(PATIENCE_S) == 0

@@ -123,6 +123,7 @@ def traffic(way_id, pulse, speed_mps=None, unseen=None, **fields):
         "forward": True,
         "name": None,
         "length_m": 1000.0,
+        "scanned_m": 1000.0,
         "detections": 0 if speed_mps is None else 4,
         "speed_mps": speed_mps,
         "vehicles": vehicles,

@@ -143,7 +143,8 @@ def test_roads_show_their_speed_and_what_was_not_seen(page, sink, tmp_path):
     rows += [traffic(2, 1000), traffic(3, 1000, unseen="across"), traffic(4, 1000, unseen="slow")]
     log_roads(tmp_path, ways, rows)
     on_road = {"way_id": 2, "name": None, "east_m": 0, "north_m": 200, "probability": 0.9, "speed_mps": 14}
-    open_live(page, sink, detections=[detection(500, 60, 150, road=on_road)])
+    driven = [track(7, pulse, east_m, 200, road=on_road) for pulse, east_m in [(500, -400), (900, -200)]]
+    open_live(page, sink, detections=[detection(500, 60, 150, road=on_road)], tracks=driven)
     expect(column(page, 1)).to_have_text(["Way 4 → E", "<b>Ring → W", "<b>Ring → E", "Way 2 → E", "Way 3 → E"])
     expect(column(page, 2)).to_have_text(["queue", "2.0", "30.0", "empty", "unseen"])
     teal, red, grey, violet = (45, 205, 200), (230, 55, 80), (147, 163, 182), (183, 156, 230)
@@ -152,6 +153,7 @@ def test_roads_show_their_speed_and_what_was_not_seen(page, sink, tmp_path):
             lambda north_m=north_m, colour=colour: shows(page, "roads", 0, north_m, colour, 1 if north_m > 250 else 4)
         )
     assert [is_inked(page, "marks", *place) for place in [(0, 200), (60, 150)]] == [True, False], "it is on its road"
+    assert [is_inked(page, "marks", east_m, 200, 1) for east_m in (-200, -300)] == [True, False], "no trail hides it"
 
     page.mouse.click(*on_screen(page, 300, -100))
     expect(page.locator("#figures")).to_contain_text("across the line of sight")
@@ -159,6 +161,7 @@ def test_roads_show_their_speed_and_what_was_not_seen(page, sink, tmp_path):
     expect(page.locator("#figures")).to_contain_text("20.0 m/s, 72 km/h")
     page.uncheck("#show-roads")
     wait_for(lambda: is_inked(page, "marks", 60, 150) and not is_inked(page, "roads", 0, -100, 4))
+    assert is_inked(page, "marks", -300, 200, 1)
 
 
 def test_every_screen_has_room_for_the_map_the_clock_and_the_chosen_figures(page, sink):

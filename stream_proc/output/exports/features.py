@@ -13,7 +13,7 @@ Feature = dict[str, Any]
 Layers = dict[str, Iterable[Feature]]
 Vertex = Sequence[float]  # longitude, latitude, and whatever else varies along a line
 
-_MEANS = ("speed_mps", "vehicles", "flow_per_h", "coverage", "min_speed_mps")
+_MEANS = ("speed_mps", "vehicles", "flow_per_h", "scanned_m", "coverage", "min_speed_mps")
 
 
 def point(record: Placed, start: datetime | None) -> Feature:

@@ -54,6 +54,7 @@ class Traffic(Timed):
     forward: bool
     name: str | None
     length_m: Number
+    scanned_m: Number
     detections: int
     speed_mps: Number | None
     vehicles: Number | None

@@ -41,7 +41,8 @@ export class Scene extends EventTarget {
   }
 
   /** Takes in the ways that are new, and the traffic if its interval is. */
-  absorbRoads({ ways, cursor, interval, traffic }) {
+  absorbRoads({ ways, cursor, interval, traffic, drive_on }) {
+    this.driveOn = drive_on ?? this.driveOn;
     this.roadsRead = { cursor, interval };
     for (const { way_id, points_m } of ways) this.ways.set(way_id, [...(this.ways.get(way_id) ?? []), points_m]);
     this.traffic = traffic ?? this.traffic;

@@ -12,7 +12,7 @@ const LEADER_S = 5;
 const FRESH_S = 4;
 const FIXED_OUTLINES_S = 0.3;
 const LABEL_PX = [30, 12];
-const LABELLED_WITHIN_M_PER_PX = 20;
+const LABELLED_WITHIN_M_PER_PX = { offRoad: 20, onRoad: 5 };
 
 // A track's head lies on its last detection, and its trail on the older ones, which must stay within reach.
 const FAVOUR_PX = { head: 6, arrow: 3, label: 6, trail: -5 };
@@ -79,7 +79,8 @@ export function drawTracks(context, viewport, scene) {
     const colour = selected ? INK.selected : INK.track;
     const strength = head.status === "confirmed" ? 1 : 0.7;
     context.globalAlpha = strength * (selected ? 1 : 0.85);
-    const points = trail.map((update) => placeOf(viewport, update));
+    const onRoad = isShown("roads") && head.road && !selected; // its trail would hide the road's colour
+    const points = (onRoad ? [head] : trail).map((update) => placeOf(viewport, update));
     aim(id, "trail", points);
     tracePath(context, points);
     strokeEdged(context, colour, selected ? 2 : 1.4);
@@ -90,8 +91,9 @@ export function drawTracks(context, viewport, scene) {
     aim(id, "head", [[x, y]]);
     if (isFollowed(head)) aim(id, "arrow", drawHeading(context, x, y, head, leaderPx, colour));
     const label = [id, x, y, colour];
+    const near = viewport.metresPerPx < LABELLED_WITHIN_M_PER_PX[onRoad ? "onRoad" : "offRoad"];
     if (selected) labels.unshift(label);
-    else if (isFollowed(head) && viewport.metresPerPx < LABELLED_WITHIN_M_PER_PX) labels.push(label);
+    else if (isFollowed(head) && near) labels.push(label);
   }
   context.globalAlpha = 1;
   drawLabels(context, labels.filter(([, x, y]) => viewport.holds([x, y])), aim);

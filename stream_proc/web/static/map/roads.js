@@ -3,11 +3,11 @@
 import { INK, roadColour } from "../colours.js";
 import { byId, freshContext, isShown } from "../dom.js";
 
-const APART_PX = 1.8; // each direction of a two-way road lies this far to its own right
+const APART_PX = 1.8; // each direction of a two-way road lies this far to the side that its traffic keeps to
 const DASHES = [3, 5];
 
 /** Gives the targets that a click can pick. */
-export function drawRoads(viewport, { ways, traffic, selectedRoad }) {
+export function drawRoads(viewport, { ways, traffic, selectedRoad, driveOn }) {
   const { context } = freshContext(byId("roads"));
   if (!isShown("roads")) return [];
   const rowsOf = Map.groupBy(traffic, (row) => row.way_id);
@@ -18,7 +18,8 @@ export function drawRoads(viewport, { ways, traffic, selectedRoad }) {
       const middle = part.map((point) => viewport.toScreen(...point));
       if (!viewport.touches(middle)) continue;
       for (const row of rows) {
-        const points = rows.length > 1 ? toTheRight(row.forward ? middle : middle.toReversed()) : middle;
+        const rightPx = row.forward === (driveOn === "left") ? -APART_PX : APART_PX;
+        const points = rows.length > 1 ? shifted(middle, rightPx) : middle;
         lines.push({ selection: { wayId, forward: row.forward }, points, style: styleOf(row), row });
       }
     }
@@ -37,10 +38,10 @@ function styleOf({ unseen, speed_mps }) {
   return speed_mps === null ? { colour: INK.quiet, width: 1 } : { colour: roadColour(speed_mps), width: 3 };
 }
 
-function toTheRight(points) {
+function shifted(points, rightPx) {
   return points.map(([x, y], index) => {
     const [[fromX, fromY], [toX, toY]] = [points[index - 1] ?? [x, y], points[index + 1] ?? [x, y]];
-    const scale = APART_PX / (Math.hypot(toX - fromX, toY - fromY) || 1);
+    const scale = rightPx / (Math.hypot(toX - fromX, toY - fromY) || 1);
     return [x - (toY - fromY) * scale, y + (toX - fromX) * scale];
   });
 }

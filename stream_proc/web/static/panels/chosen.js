@@ -65,7 +65,7 @@ function ofRoad({ selectedRoad: row, selection, ways }) {
   const rows = [
     row.unseen && ["Unseen", whyUnseen(row)],
     row.speed_mps !== null && ["Speed", `${fixed(row.speed_mps, 1)} m/s, ${fixed(3.6 * row.speed_mps)} km/h`],
-    !row.unseen && ["Vehicles", `${fixed(row.vehicles, 1)} on ${fixed(row.length_m)} m`],
+    !row.unseen && ["Vehicles", `${fixed(row.vehicles, 1)} on ${fixed(row.scanned_m)} m`],
     !row.unseen && ["Flow", `${fixed(row.flow_per_h)} an hour`],
     ["Seen", `${fixed(100 * row.coverage)}%, ${row.detections} detections`],
     row.min_speed_mps !== null && ["Hidden", `below ${fixed(row.min_speed_mps, 1)} m/s`],
