@@ -68,6 +68,7 @@ class Tile:
     row: int
     column: int
     power: Power
+    resolved: bool = True  # if not, Doppler did not divide the beam, and the ground is smeared across it
 
 
 @dataclass(frozen=True, eq=False)

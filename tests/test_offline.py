@@ -5,11 +5,10 @@ import socket
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 import stream_proc
-from stream_proc.output.geotiff import read_map
+from tests.runtime.support import maps_of
 from tests.stages.support import simulator
 
 SETTINGS = stream_proc.Settings(image={"pixel_m": 10})
@@ -40,10 +39,8 @@ def assert_same_results(out, streamed):
     for log in ("detections.jsonl", "tracks.jsonl"):
         assert (streamed / log).read_text().count("\n") > 50
         assert (out / log).read_text() == (streamed / log).read_text()
-    maps = [sorted((folder / "images").glob("*.tif")) for folder in (out, streamed)]
-    assert len(maps[0]) == 18
-    for ours, theirs in zip(*maps, strict=True):
-        np.testing.assert_array_equal(read_map(ours).power, read_map(theirs).power)
+    assert len(maps_of(streamed)) == 18 + 1  # the sweeps and their mosaic
+    assert maps_of(out) == maps_of(streamed)
 
 
 def test_one_process_gives_what_six_do(recording, streamed, tmp_path):

@@ -24,6 +24,7 @@ from stream_proc.radar.range_grid import RangeGrid
 WEDGE_BEAMWIDTHS = 0.6  # what one CPI of a scan paints; that of a staring beam paints this much to either side
 _STARE_PEDESTAL, _SCAN_PEDESTAL = 0.2, 0.55  # of the taper; a scan adds the taper of its own beam
 _TILE_PIXELS = 384
+_LEAST_ACROSS = 0.2  # of the speed: nearer to the track, the map is over five times coarser than abeam
 
 
 class Wedge(NamedTuple):
@@ -58,7 +59,16 @@ class Imager:
 
     def tiles(self, cpi: Cpi, wedge: Wedge) -> list[Tile]:
         pieces = self._project(cpi, self._sharpen(cpi, wedge), wedge.sides_deg)
-        return [Tile(cpi.anchor, cpi.sweep, self._pixel_m, *piece) for piece in pieces]
+        resolved = self._resolves(cpi)
+        return [Tile(cpi.anchor, cpi.sweep, self._pixel_m, *piece, resolved) for piece in pieces]
+
+    def _resolves(self, cpi: Cpi) -> bool:
+        """Whether Doppler divides the beam. Ground that is mirrored across the track has the same Doppler, too."""
+        radar, across_mps = self._context.radar, abs(cpi.across_mps)
+        beam = math.radians(radar.beamwidth_deg)
+        bins = len(cpi.window) * across_mps * beam / radar.blind_speed_mps  # eq. 10
+        least_sine = max(_LEAST_ACROSS, math.sin(min(beam / 2, 1)))
+        return bins >= 2 and across_mps >= least_sine * math.hypot(*cpi.velocity_mps[:2])
 
     def _sharpen(self, cpi: Cpi, wedge: Wedge) -> DopplerImage:
         radar, grid, window = self._context.radar, self._grid, cpi.window

@@ -12,7 +12,7 @@ from stream_proc.radar.geometry import bearing_of, default_elevation_deg, wrap
 
 _GROUND_EXPONENT = 3  # the fourth power of range, less one since a resolution cell widens with range
 _LEAST_GAIN = 1e-3  # of power; lifting a beam's edge any further would show only noise
-_LEAST_ACROSS = 0.2  # of the speed. Nearer to the track a Doppler bin is wider than the beam
+_TWO_WAY_WIDTH = 0.75  # in beamwidths, of an even beam that would return as much as a Gaussian one
 _BEARINGS = 65
 
 
@@ -52,6 +52,8 @@ class Radiometry:
         boresight_deg = wrap(cpi.window.navigation.bearing_deg[some] - bearing_of(point_m - cpi.path_m[some]), 360)
         offsets_deg = np.degrees(np.arcsin(np.linspace(-widest_sine, widest_sine, _BEARINGS)))
         weights = taper[some] * radar.antenna.gain((offsets_deg[:, None] - boresight_deg) / radar.beamwidth_deg)
-        # Off broadside a Doppler bin holds more ground.
-        bin_width = 1 / max(abs(cpi.across_mps) / max(math.hypot(*cpi.velocity_mps), 1e-9), _LEAST_ACROSS)
+        # Off broadside a Doppler bin holds more ground, until it holds the whole beam.
+        speed_mps = max(math.hypot(*cpi.velocity_mps), 1e-9)
+        whole_beam = _TWO_WAY_WIDTH * math.radians(radar.beamwidth_deg) * len(taper) * speed_mps / radar.blind_speed_mps
+        bin_width = min(speed_mps / max(abs(cpi.across_mps), 1e-9), max(whole_beam, 1))
         return (1 / (bin_width * len(taper) * np.maximum(np.square(weights).mean(1), _LEAST_GAIN))).astype(np.float32)

@@ -52,6 +52,10 @@ class OutputFolder:
         return self.path / "images"
 
     @property
+    def mosaics(self) -> Path:
+        return self.path / "mosaics"
+
+    @property
     def summary(self) -> Path:
         return self.path / "summary.json"
 

@@ -1,19 +1,27 @@
-"""Tiles in, one GeoTIFF and one PNG a sweep out, on a thread of their own so that detections never wait."""
+"""Tiles in, a GeoTIFF and a PNG a sweep and their mosaic out, on a thread so that detections never wait."""
 
 import logging
+import math
 import threading
+import time
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from stream_proc.errors import InputError
 from stream_proc.messages import Reports, Tile, Tiles
-from stream_proc.output.geotiff import BLOCK, warm_up, write_map
-from stream_proc.output.map_files import MapFiles, MapName
+from stream_proc.output.flight_mosaic import UNRESOLVED, FlightMosaic
+from stream_proc.output.folder import OutputFolder
+from stream_proc.output.geotiff import Map, read_map, warm_up, write_map
+from stream_proc.output.map_files import MapFiles, MapName, mosaic_path
 from stream_proc.output.mosaic import Mosaic
 from stream_proc.output.picture import Mover, Picture
 from stream_proc.radar.header import Radar
+from stream_proc.settings.processing import ImageSettings
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +29,7 @@ QUEUE_BYTES = 128 << 20
 _JOB_BYTES = 1 << 10  # what a batch, or a detection in it, weighs in the queue besides any pixels
 _WAITING_PICTURES = 16
 _WAITING_MOVERS = 100_000
+_MOSAIC_EVERY_S = 30.0
 
 
 @dataclass
@@ -31,22 +40,23 @@ class Sheet:
     first_pulse: int
     last_pulse: int
     mosaic: Mosaic
+    unresolved: Mosaic
 
 
 class Maps:
-    """Writes the images folder. Call it from one thread; its attributes may be read from any.
+    """Writes the images and the mosaics. Call it from one thread; its attributes may be read from any.
 
     If the stream is `live`, tiles that arrive while the queue is full are dropped and counted, and each map is synced,
     since its pulses cannot be had again. Otherwise the caller waits.
     """
 
-    def __init__(self, folder: Path, budget_bytes: float | None = None, live: bool = False) -> None:
+    def __init__(self, folder: OutputFolder, settings: ImageSettings, live: bool = False) -> None:
         self.counts = Counter(
             dict.fromkeys(["maps_written", "maps_deleted", "maps_failed", "tiles_shed", "tiles_oversize"], 0)
         )
         self.queued_bytes = 0
-        self._files = MapFiles(folder, budget_bytes, sync=live)
-        self._live = live
+        self._files = MapFiles(folder, settings.budget_mb * 1e6 if live else math.inf, sync=live)
+        self._live, self._megapixels = live, settings.mosaic_megapixels
         self._stream: _StreamMaps | None = None
         self._jobs: deque[tuple[Callable[[], None], int]] = deque()
         self._changed = threading.Condition()
@@ -69,11 +79,16 @@ class Maps:
         """The sweep before this one and the one being painted."""
         return self._stream.sheets if self._stream else ()
 
+    @property
+    def mosaic(self) -> Mosaic | None:
+        """The mean of the finished sweeps."""
+        return self._stream.flight.mosaic if self._stream else None
+
     def begin(self, stream: int, radar: Radar) -> None:
         """Start a stream, or resume it after a restart: sweeps that are already on disk are not written again."""
         self.finish()
-        self._stream = _StreamMaps(stream, radar, self._files, self.counts)
-        self._submit(partial(warm_up, self._stream.origin))  # while no detection can yet be waiting
+        self._stream = _StreamMaps(stream, radar, self._files, self.counts, self._megapixels)
+        self._submit(self._stream.start)  # while no detection can yet be waiting
 
     def add(self, batch: Tiles) -> None:
         assert self._stream, "begin() comes first"
@@ -136,10 +151,14 @@ class Maps:
 class _StreamMaps:
     """The maps of one stream. Only the maps' thread calls it."""
 
-    def __init__(self, stream: int, radar: Radar, files: MapFiles, counts: Counter[str]) -> None:
+    def __init__(self, stream: int, radar: Radar, files: MapFiles, counts: Counter[str], megapixels: float) -> None:
         self._stream, self._radar, self._files, self._counts = stream, radar, files, counts
-        self.origin = radar.origin if radar.located else None
-        self.durable = self._tiles_until = files.last_pulse(stream) + 1
+        self._origin = radar.origin if radar.located else None
+        self._quantity = "power" if radar.unit_echo_db is None or radar.fixed else "sigma nought"
+        self._megapixels = 0 if radar.fixed else megapixels
+        self.flight, self._saved_pulse, self._saved_at = FlightMosaic(megapixels), -1, time.monotonic()
+        finished = files.names(stream, ".png")  # which is written second
+        self.durable = self._tiles_until = finished[-1].last_pulse + 1 if finished else 0
         self.disk_error: str | None = None
         self.sheets: tuple[Sheet, ...] = ()
         self._open: Sheet | None = None
@@ -147,6 +166,18 @@ class _StreamMaps:
         self._movers: deque[Mover] = deque(maxlen=_WAITING_MOVERS)
         self._waiting: deque[_WaitingPicture] = deque()
         self._warned_of_size = False
+
+    def start(self) -> None:
+        """After a restart, the mosaic goes on from its file and the sweeps that were written since."""
+        warm_up(self._origin)
+        if not self._megapixels:
+            return
+        if (path := mosaic_path(self._files.folder, self._stream)).exists():
+            self.flight = FlightMosaic(self._megapixels, _read(path))
+            self._saved_pulse = self.flight.last_pulse
+        for name in self._files.names(self._stream, ".tif"):
+            if name.last_pulse > self._saved_pulse and (sweep := _read(self._files.path(name))):
+                self.flight.add(sweep, name.last_pulse)
 
     def add(self, batch: Tiles) -> None:
         for tile in batch.tiles:
@@ -163,18 +194,21 @@ class _StreamMaps:
     def finish(self) -> None:
         self._close_sheet(self._tiles_until)
         self._settle(most_waiting=0)
+        self._save_mosaic()
 
     def _paint(self, tile: Tile) -> None:
         if self._open and (tile.sweep, tile.pixel_m) != (self._open.sweep, self._open.mosaic.pixel_m):
             self._close_sheet(tile.pulse)
         if self._open is None:
-            mosaic = Mosaic(tile.pixel_m, averaged=not self._radar.scanning)
-            self._open = Sheet(tile.sweep, tile.pulse, tile.pulse, mosaic)
+            mosaic = Mosaic(tile.pixel_m, looks=None if self._radar.scanning else {})
+            self._open = Sheet(tile.sweep, tile.pulse, tile.pulse, mosaic, Mosaic(tile.pixel_m))
             retired, self.sheets = self.sheets[:-1], (*self.sheets[-1:], self._open)
             if retired:
                 mosaic.take_over(retired[0].mosaic)
         self._open.last_pulse = max(self._open.last_pulse, tile.pulse)
-        if not self._open.mosaic.paint(tile):
+        if not tile.resolved and self._megapixels:
+            self._open.unresolved.paint(tile.row, tile.column, tile.power)
+        if not self._open.mosaic.paint(tile.row, tile.column, tile.power):
             self._counts["tiles_oversize"] += 1
             if not self._warned_of_size:
                 self._warned_of_size = True
@@ -185,16 +219,26 @@ class _StreamMaps:
         if sheet is None or not sheet.mosaic.blocks:
             return
         name = MapName(self._stream, sheet.last_pulse, sheet.sweep)
-        if self._write(name, ".tif", partial(self._save_geotiff, sheet.mosaic)):
+        image = Map({self._quantity: sheet.mosaic.blocks}, sheet.mosaic.pixel_m)
+        if unresolved := sheet.unresolved.blocks:
+            image.bands[UNRESOLVED] = {
+                index: np.sign(unresolved.get(index, 0 * block)) for index, block in sheet.mosaic.blocks.items()
+            }
+        if self._write(name, ".tif", partial(write_map, image=image, origin=self._origin)):
             first_s, last_s = self._radar.clock.seconds(sheet.first_pulse), self._radar.clock.seconds(sheet.last_pulse)
             caption = f"Stream {self._stream}, sweep {sheet.sweep}, {first_s:.1f} to {last_s:.1f} s"
             self._waiting.append(_WaitingPicture(name, sheet.first_pulse, end_pulse, Picture(sheet.mosaic, caption)))
+        if self._megapixels:
+            self.flight.add(image, name.last_pulse)
+        if time.monotonic() > self._saved_at + _MOSAIC_EVERY_S:
+            self._save_mosaic()
 
-    def _save_geotiff(self, mosaic: Mosaic, path: Path) -> None:
-        span, block_m = mosaic.box.coarser(BLOCK), BLOCK * mosaic.pixel_m
-        blocks = {(row - span.top, column - span.left): block for (row, column), block in mosaic.blocks.items()}
-        quantity = "power" if self._radar.unit_echo_db is None or self._radar.fixed else "sigma nought"
-        write_map(path, blocks, span.left * block_m, -span.top * block_m, mosaic.pixel_m, self.origin, quantity)
+    def _save_mosaic(self) -> None:
+        if self.flight.last_pulse > self._saved_pulse:
+            save = partial(write_map, image=self.flight.image(), origin=self._origin, cloud_optimised=True)
+            if self._attempt(partial(self._files.write_mosaic, self._stream, save)):
+                self._saved_pulse = self.flight.last_pulse
+        self._saved_at = time.monotonic()
 
     def _settle(self, most_waiting: int = _WAITING_PICTURES) -> None:
         """Write the pictures whose movers are all known, and move `durable` on."""
@@ -211,17 +255,35 @@ class _StreamMaps:
         self.durable = unwritten.first_pulse if unwritten else self._tiles_until
 
     def _write(self, name: MapName, suffix: str, save: Callable[[Path], None]) -> bool:
-        try:
+        def write_and_trim() -> None:
             self._files.write(name, suffix, save)
-            self._counts["maps_deleted"] += self._files.trim(keep=self._waiting[0].name if self._waiting else name)
+            while oldest := self._files.surplus(keep=self._waiting[0].name if self._waiting else name):
+                if (oldest.stream, oldest.last_pulse) > (self._stream, self._saved_pulse):
+                    self._save_mosaic()  # or a restart would lose this sweep's part in it
+                self._files.delete(oldest)
+                self._counts["maps_deleted"] += 1
+
+        return self._attempt(write_and_trim)
+
+    def _attempt(self, write: Callable[[], None]) -> bool:
+        try:
+            write()
         except OSError as error:
             self._counts["maps_failed"] += 1
             if self.disk_error is None:
-                log.error(f"Maps are being lost: cannot write in {self._files.folder}: {error}")
+                log.error(f"Maps are being lost: cannot write in {self._files.folder.path}: {error}")
             self.disk_error = error.strerror or str(error)
             return False
         self.disk_error = None
         return True
+
+
+def _read(path: Path) -> Map | None:
+    try:
+        return read_map(path)
+    except InputError as error:
+        log.warning(f"The mosaic goes on without {error}")
+        return None
 
 
 @dataclass

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from stream_proc.messages import Detection
-from stream_proc.output.geotiff import BLOCK
+from stream_proc.output.blocks import BLOCK
 from stream_proc.output.mosaic import Mosaic
 
 _LONGEST_SIDE = 2000

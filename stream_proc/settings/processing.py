@@ -26,8 +26,13 @@ class ImageSettings(Section):
         "auto", description="Side of a map pixel. `auto` is as fine as the radar and `auto_megapixels` allow."
     )
     auto_megapixels: float = Field(4.0, ge=0.1, le=256, description="Size of one sweep's map under `auto`.")
+    mosaic_megapixels: float = Field(
+        16.0, ge=0, le=256, description="Size of the mosaic of all sweeps, at 8 bytes a pixel. 0 makes none."
+    )
     range_exponent: float = Field(
         3.0, ge=0, le=6, description="Ground echoes fade as range to this power. 0 suits a receiver that evens it out."
     )
     autofocus: bool = Field(True, description="Remove the blur of motion that the navigation missed.")
-    budget_mb: float = Field(2000.0, gt=0, description="Disk space for a live run's maps; the oldest go first.")
+    budget_mb: float = Field(
+        2000.0, gt=0, description="Disk space for a live run's maps and mosaics; the oldest go first."
+    )

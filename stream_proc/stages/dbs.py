@@ -13,6 +13,10 @@ from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.stages import Stage
 
 _MOST_PULSES = 16384
+UNRESOLVED = (
+    "The beam has looked along the aircraft's track, or the aircraft has all but stopped, so Doppler could not sharpen "
+    "it. Those parts of the sweeps' maps are smeared, and left out of the mosaic."
+)
 
 
 class Dbs(Stage[Profiles, Tiles]):
@@ -74,5 +78,7 @@ class Dbs(Stage[Profiles, Tiles]):
         self._imaged += 1
         cpi = Cpi(self.context, self._grid.cell_m, buffer, first, first + pulses, pulse)
         tiles = self._imager.tiles(cpi, self._imager.wedge(around, self._hop))
+        if tiles and not (tiles[0].resolved or radar.fixed):
+            self.notices.add(UNRESOLVED)
         self.counts["autofocused_cpis"] = self._imager.autofocused
         return tiles

@@ -154,7 +154,7 @@ class Sink:
     def _open(self, files: OutputFolder) -> tuple[CheckpointStore, Maps]:
         settings, live = self._settings, self._live
         logs = CheckpointStore(files, self._settings_used, settings.output.log_budget_mb * 1e6 if live else math.inf)
-        return logs, Maps(files.images, settings.image.budget_mb * 1e6 if live else None, live)
+        return logs, Maps(files, settings.image, live)
 
     def _resume(self, reports_until: int, tiles_until: int, state: dict[str, Any] | None) -> None:
         record = self.stream

@@ -12,11 +12,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from stream_proc.errors import InputError
-from stream_proc.messages import Tile
 from stream_proc.output.folder import OutputFolder
 from stream_proc.output.geotiff import read_map
 from stream_proc.output.json_log import Record, files_of
-from stream_proc.output.map_files import MapName, list_maps
+from stream_proc.output.map_files import MapName, list_maps, mosaic_path
 from stream_proc.output.mosaic import Mosaic
 from stream_proc.radar.header import Radar
 from stream_proc.web.query import number
@@ -52,7 +51,9 @@ class Archive:
             raise InputError(f"{path} is from a run that received no pulses, so there is nothing to view")
         self._logs = [path for path in (folder.detections, folder.tracks, folder.dwells) if files_of(path)]
         self._maps = list_maps(folder.images)
-        self._map_keys = {str(name) for name in self._maps}
+        self._paths = {str(name): folder.images / f"{name}.tif" for name in self._maps}
+        mosaics = {f"mosaic-{stream}": mosaic_path(folder, stream) for stream in range(len(self._radars))}
+        self._paths |= {key: path for key, path in mosaics.items() if path.exists()}
         self._durations_s = [radar.clock.seconds(self._last_pulse(stream)) for stream, radar in enumerate(self._radars)]
         self._load = functools.lru_cache(maxsize=3)(self._read_mosaic)
         # It tells this run from another on the same port, and is the same whenever this one is served.
@@ -78,6 +79,8 @@ class Archive:
         detections = recent(self._folder.detections, DETECTIONS_S, MOST_DETECTIONS)
         dwells = recent(self._folder.dwells, TRAILS_S, MOST_PATH_POINTS)
         shown = self._maps_at(stream, time_s)
+        has_mosaic = (whole := f"mosaic-{stream}") in self._paths
+        keys = [whole] if has_mosaic and query.get("layer") == "mosaic" else map(str, shown)
         return {
             "run": self._run,
             "epoch": f"{self._run}-{stream}",
@@ -89,7 +92,8 @@ class Archive:
             "pulse": round(radar.clock.pulses(time_s)),
             "time_s": time_s,
             "sweep": shown[-1].sweep if shown else None,
-            "maps": [describe_map(key, mosaic) for key in map(str, shown) if (mosaic := self._load(key))],
+            "maps": [describe_map(key, mosaic) for key in keys if (mosaic := self._load(key))],
+            "has_mosaic": has_mosaic,
             "first_map_s": next((radar.clock.seconds(m.last_pulse) for m in self._maps if m.stream == stream), None),
             "detections": detections,
             "tracks": recent(self._folder.tracks, TRAILS_S, MOST_TRACK_UPDATES),
@@ -99,7 +103,7 @@ class Archive:
         }
 
     def mosaic(self, key: str) -> Mosaic | None:
-        return self._load(key) if key in self._map_keys else None
+        return self._load(key) if key in self._paths else None
 
     def _last_tracked_s(self, stream: int) -> float:
         """When a track was last seen, before the stream's end ended them all. Without one lately, that end."""
@@ -125,13 +129,11 @@ class Archive:
 
     def _read_mosaic(self, key: str) -> Mosaic | None:
         try:
-            power, west_m, north_m, pixel_m = read_map(self._folder.images / f"{key}.tif")
+            bands, pixel_m, _ = read_map(self._paths[key])
         except InputError as error:
             log.warning(error)  # the detections are still worth showing
             return None
-        mosaic = Mosaic(pixel_m)
-        mosaic.paint(Tile(0, 0, pixel_m, round(-north_m / pixel_m), round(west_m / pixel_m), power))
-        return mosaic
+        return Mosaic(pixel_m, next(iter(bands.values())))
 
     def _last_pulse(self, stream: int) -> int:
         mapped = [name.last_pulse for name in self._maps if name.stream == stream]

@@ -82,12 +82,16 @@ class Live:
         sheets = [sheet for sheet in self._maps.sheets if sheet.mosaic.blocks]
         latest_pulses += [sheet.last_pulse for sheet in sheets] + [view.pulse if view else 0]
         time_s = radar.clock.seconds(max(latest_pulses))
+        maps = {self._key(sheet.first_pulse): sheet.mosaic for sheet in sheets}
+        if (whole := self._maps.mosaic) and query.get("layer") == "mosaic":
+            maps = {self._key(whole.pixel_m, "mosaic"): whole}
         return feed | {
             "radar": None if cursor else describe_radar(radar),
             "pulse": max(latest_pulses),
             "time_s": time_s,
             "sweep": sheets[-1].sweep if sheets else None,
-            "maps": [describe_map(self._key(sheet.first_pulse), sheet.mosaic) for sheet in sheets],
+            "maps": [describe_map(key, mosaic) for key, mosaic in maps.items()],
+            "has_mosaic": whole is not None,
             "detections": [detection for detection in detections if detection["time_s"] > time_s - DETECTIONS_S],
             "tracks": [update for update in tracks if update["time_s"] > time_s - TRAILS_S],
             "path": path,
@@ -95,10 +99,12 @@ class Live:
         }
 
     def mosaic(self, key: str) -> Mosaic | None:
+        if (whole := self._maps.mosaic) and key == self._key(whole.pixel_m, "mosaic"):
+            return whole
         return next((sheet.mosaic for sheet in self._maps.sheets if self._key(sheet.first_pulse) == key), None)
 
-    def _key(self, first_pulse: int) -> str:
-        return f"{self._epoch}-{first_pulse}"
+    def _key(self, mark: float, kind: str = "sweep") -> str:
+        return f"{self._epoch}-{kind}-{mark}"
 
     def _reset(self, stream: int, radar: Radar | None) -> None:
         self.truth = Truth()

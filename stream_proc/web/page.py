@@ -9,7 +9,7 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import Route
 
 from stream_proc.errors import InputError
-from stream_proc.output.mosaic import BLOCK, Box
+from stream_proc.output.blocks import BLOCK, Box
 from stream_proc.web.query import number
 from stream_proc.web.responses import json_response, refusal
 from stream_proc.web.roads import Roads

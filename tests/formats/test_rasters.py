@@ -10,49 +10,60 @@ from rasterio import Affine, warp
 from stream_proc.context import ground_of
 from stream_proc.formats import terrain as terrain_files
 from stream_proc.formats.terrain import MAX_SIDE, load_terrain
-from stream_proc.output.geotiff import BLOCK, read_map, write_map
+from stream_proc.output.blocks import BLOCK
+from stream_proc.output.folder import OutputFolder
+from stream_proc.output.geotiff import Map, read_map, write_map
 from stream_proc.output.map_files import MapFiles, MapName
 from stream_proc.radar.header import Origin
 from stream_proc.settings import Settings
 from tests.formats.support import ORIGIN, program, refusal
+from tests.output.support import read_raster
 from tests.support import radar
 
 POWER = np.random.default_rng(1).random((2 * BLOCK, 3 * BLOCK), np.float32)
 BLOCKS = {(j, i): POWER[j * BLOCK :, i * BLOCK :][:BLOCK, :BLOCK] for j in range(2) for i in range(3)}
-ONE_BLOCK = {(0, 0): BLOCKS[0, 0]}
 
 
 def geodetic(origin, east_m, north_m, up_m=0.0):
     return pymap3d.enu2geodetic(east_m, north_m, up_m, origin.latitude_deg, origin.longitude_deg, origin.height_m)
 
 
-def test_a_map_reads_back(tmp_path):
-    write_map(tmp_path / "map.tif", BLOCKS, -100.5, 250.0, 0.5, ORIGIN)
-    read = read_map(tmp_path / "map.tif")
-    np.testing.assert_array_equal(read.power, POWER)
-    assert read[1:] == (-100.5, 250.0, 0.5)
-    assert [path.name for path in tmp_path.iterdir()] == ["map.tif"]
+def square(rows, columns, pixel_m):
+    return Map({"power": {(j, i): BLOCKS[0, 0] for j in rows for i in columns}}, pixel_m)
 
 
-def test_missing_blocks_are_unlit_and_take_no_room(tmp_path):
-    block = POWER[:BLOCK, :BLOCK]
-    write_map(tmp_path / "map.tif", {(2, 1): block, (0, 3): 2 * block}, 0, 0, 1, ORIGIN)
-    weights = [[0, 0, 0, 2], [0, 0, 0, 0], [0, 1, 0, 0]]
-    np.testing.assert_array_equal(read_map(tmp_path / "map.tif").power, np.kron(weights, block))
-    assert (tmp_path / "map.tif").stat().st_size < 3 * block.nbytes
+def test_a_map_reads_back_and_its_missing_blocks_take_no_room(tmp_path):
+    block, path = BLOCKS[0, 0], tmp_path / "map.tif"
+    image = Map({"power": {(1, -3): block, (-1, 0): 2 * block}}, 0.5)
+    write_map(path, image, ORIGIN)
+    np.testing.assert_equal(read_map(path)[:2], image[:2])
+    np.testing.assert_equal(read_raster(path), (np.kron([[0, 0, 0, 2], [0] * 4, [1, 0, 0, 0]], block), -384, 128, 0.5))
+    assert path.stat().st_size < 3 * block.nbytes
+
+
+def test_a_cloud_optimised_map_has_overviews_of_its_lit_pixels(tmp_path):
+    path, power = tmp_path / "map.tif", np.where(POWER > 0.3, POWER, 0)
+    blocks = {(j - 1, i + 5): power[j * BLOCK :, i * BLOCK :][:BLOCK, :BLOCK] for j, i in BLOCKS}
+    bands = {"power": blocks, "twice": {index: 2 * block for index, block in blocks.items()}}
+    write_map(path, Map(bands, 2.0), ORIGIN, cloud_optimised=True)
+    info = subprocess.run([program("gdalinfo"), "-checksum", path], capture_output=True, text=True)
+    assert info.stderr == "" and "LAYOUT=COG" in info.stdout and "Overviews: 384x256, 192x128" in info.stdout
+    np.testing.assert_array_equal(read_raster(path, 2).power, 2 * power)
+    squares = np.ma.masked_equal(power, 0).reshape(BLOCK, 2, -1, 2)
+    np.testing.assert_allclose(read_raster(path, overview_level=0).power, squares.mean(axis=(1, 3)).filled(0), 1e-6)
 
 
 def test_a_failed_write_raises_and_keeps_the_old_map(tmp_path):
-    files, name = MapFiles(tmp_path, None), MapName(0, 0, 0)
-    files.write(name, ".tif", lambda path: write_map(path, ONE_BLOCK, 0, 0, 1, ORIGIN))
+    files, name = MapFiles(OutputFolder(tmp_path)), MapName(0, 0, 0)
+    files.write(name, ".tif", lambda path: write_map(path, square([0], [0], 1), ORIGIN))
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, limits[1]))
     try:
         with pytest.raises(OSError, match="too large"):
-            files.write(name, ".tif", lambda path: write_map(path, BLOCKS, 0, 0, 1, ORIGIN))
+            files.write(name, ".tif", lambda path: write_map(path, Map({"power": BLOCKS}, 1), ORIGIN))
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert [read_map(path).power.shape for path in tmp_path.iterdir()] == [(BLOCK, BLOCK)]
+    assert [read_raster(path).power.shape for path in files.folder.images.iterdir()] == [(BLOCK, BLOCK)]
 
 
 @pytest.mark.parametrize(("latitude_deg", "longitude_deg"), [(48, 11), (0, 180), (-70, 300), (90, 0)])
@@ -62,7 +73,8 @@ def test_pixels_lie_where_the_tangent_plane_puts_them(
     tmp_path, latitude_deg, longitude_deg, height_m, west_m, side_m, limit_m
 ):
     origin = Origin(latitude_deg=latitude_deg, longitude_deg=longitude_deg, height_m=height_m)
-    write_map(tmp_path / "map.tif", ONE_BLOCK, west_m, side_m / 2, side_m / BLOCK, origin)
+    column = round(2 * west_m / side_m)
+    write_map(tmp_path / "map.tif", square([-1, 0], [column, column + 1], side_m / 2 / BLOCK), origin)
     steps = np.linspace(0, side_m, 9)
     plane_m = np.reshape(np.meshgrid(west_m + steps, steps - side_m / 2), (2, -1))
     latitude, longitude, _ = geodetic(origin, *plane_m)
@@ -71,8 +83,9 @@ def test_pixels_lie_where_the_tangent_plane_puts_them(
 
 
 def test_gdal_finds_a_pixel_by_latitude_and_longitude(tmp_path):
-    write_map(tmp_path / "map.tif", BLOCKS, 15000, -9000, 0.2, ORIGIN)
-    latitude, longitude, _ = geodetic(ORIGIN, 15000 + 400.5 * 0.2, -9000 - 270.5 * 0.2)
+    far = {(175 + j, 300 + i): block for (j, i), block in BLOCKS.items()}
+    write_map(tmp_path / "map.tif", Map({"power": far}, 0.2), ORIGIN)
+    latitude, longitude, _ = geodetic(ORIGIN, (300 * BLOCK + 400.5) * 0.2, -(175 * BLOCK + 270.5) * 0.2)
     command = [program("gdallocationinfo"), "-valonly", "-wgs84", tmp_path / "map.tif", str(longitude), str(latitude)]
     assert float(subprocess.check_output(command)) == pytest.approx(POWER[270, 400])
     info = subprocess.run([program("gdalinfo"), "-checksum", tmp_path / "map.tif"], capture_output=True, text=True)

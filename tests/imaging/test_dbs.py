@@ -8,7 +8,8 @@ from stream_proc.imaging.autofocus import phase_error
 from stream_proc.radar.design import BeamGeometry
 from stream_proc.radar.geometry import bearing_of
 from stream_proc.radar.terrain import Terrain
-from tests.stages.support import half_power_width, run, simulator
+from stream_proc.stages.dbs import UNRESOLVED, Dbs
+from tests.stages.support import context, half_power_width, profiles, run, simulator
 
 FINE = {"pixel_m": 1.0}
 NARROW = {"noise": False, "samples_per_pulse": 320, "pulse_width_s": 2e-6}
@@ -144,6 +145,23 @@ def test_a_calibrated_map_is_in_sigma_nought_at_every_range(radar, antenna):
     edges_m = np.quantile(ground_m, np.linspace(0.05, 0.95, 6))
     total, pixels = (np.histogram(ground_m, edges_m, weights=each)[0] for each in (power[count > 0], None))
     np.testing.assert_allclose(10 * np.log10(total / pixels), -15, atol=0.5)
+
+
+def imaged(look_deg, **flight):
+    """The mean power of even ground, whether its tiles are resolved, and the notices."""
+    antenna = {"look_deg": look_deg, "scan_half_width_deg": 3, "scan_rate_deg_s": 12}
+    sim = simulator(radar=NARROW, antenna=antenna, flight=flight, clutter={"cnr_db": 20}, duration_s=0.5)
+    dbs = Dbs(context(sim, image={"pixel_m": 10}))
+    tiles = dbs.push(profiles(sim, 0, 1250)).tiles + dbs.finish().tiles
+    power = np.concatenate([tile.power[tile.power > 0] for tile in tiles])
+    return 10 * np.log10(power.mean()), {tile.resolved for tile in tiles}, dbs.notices
+
+
+def test_the_map_keeps_its_brightness_up_to_the_nose_and_says_where_it_is_smeared():
+    levels_db, resolved, notices = zip(*map(imaged, (90, 16, 6, 0)), strict=True)
+    np.testing.assert_allclose(levels_db, levels_db[0], atol=2)
+    assert resolved == ({True}, {True}, {False}, {False}) and notices == (set(), set(), {UNRESOLVED}, {UNRESOLVED})
+    assert imaged(90, speed_mps=0.5)[1:] == ({False}, {UNRESOLVED})
 
 
 def test_too_many_pixels_are_refused_with_a_size_that_works():

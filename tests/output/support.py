@@ -1,10 +1,29 @@
-"""GDAL, as the independent reader of what other maps are given."""
+"""GDAL, as the independent reader of the maps, and of what other maps are given."""
 
 import csv
 import re
 import subprocess
+from typing import NamedTuple
+
+import numpy as np
+import rasterio
 
 from tests.formats.support import program
+
+
+class Raster(NamedTuple):
+    power: np.ndarray
+    west_m: float
+    north_m: float
+    pixel_m: float
+
+    def at(self, east_m, north_m):
+        return self.power[int((self.north_m - north_m) // self.pixel_m), int((east_m - self.west_m) // self.pixel_m)]
+
+
+def read_raster(path, band=1, **options):
+    with rasterio.open(path, **options) as image:
+        return Raster(image.read(band), image.transform.c, image.transform.f, image.transform.a)
 
 
 def read_with_gdal(source, *layer):

@@ -13,6 +13,7 @@ from stream_proc.output.json_log import JsonLog
 from stream_proc.output.maps import Maps
 from stream_proc.radar.frames import to_geodetic
 from stream_proc.radar.header import Origin, Radar
+from stream_proc.settings.processing import ImageSettings
 from stream_proc.web.live import Live
 from stream_proc.web.server import Server
 from tests.support import radar, wait_for
@@ -170,7 +171,7 @@ class Sink:
 
     def __init__(self, path, port=0, token=None):
         self.folder = OutputFolder(path)
-        self.maps = Maps(self.folder.images)
+        self.maps = Maps(self.folder, ImageSettings())
         self.live = Live(self.maps)
         self.status, self.ready = {"stages": {}}, False
         self._logs = JsonLog(self.folder.detections), JsonLog(self.folder.tracks)

@@ -183,3 +183,25 @@ def test_every_screen_has_room_for_the_map_the_clock_and_the_chosen_figures(page
         page.mouse.click(*on_screen(page, 0, 0))
         expect(page.locator("#figures")).to_be_in_viewport(ratio=1)
         page.click("#unchoose")
+
+
+def test_the_mosaic_is_a_layer_of_a_live_run_and_of_a_finished_one(page, tmp_path):
+    def shows_first_sweep():
+        return shows(page, "ground", 100, 50, WHITE)
+
+    with Sink(tmp_path) as sink:
+        open_live(page, sink)
+        expect(page.get_by_label("Mosaic")).to_be_disabled()
+        for sweep in (1, 2):
+            sink.feed(sweep_tiles(sweep, bright_m=(-400, 0)))
+        wait_for(lambda: not shows_first_sweep())
+        page.get_by_label("Mosaic").check()
+        wait_for(lambda: shows_first_sweep() and shows(page, "ground", -400, 0, WHITE))
+        sink.feed(sweep_tiles(3, bright_m=(400, 0)) + sweep_tiles(4))
+        wait_for(lambda: shows(page, "ground", 400, 0, WHITE))
+    with served(tmp_path) as server:
+        page.goto(server.url)
+        page.get_by_label("Mosaic").check()
+        wait_for(lambda: "mosaic" in read(page, "location.hash"))
+        page.reload()
+        wait_for(lambda: shows(page, "ground", -400, 0, WHITE))

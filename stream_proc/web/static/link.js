@@ -1,6 +1,9 @@
 // The address's fragment holds the moment, the view and the choice, so a reload or a copied link brings them back.
 
+import { byId, isShown } from "./dom.js";
+
 const linked = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+byId("show-mosaic").checked = "mosaic" in linked;
 addEventListener("hashchange", () => location.reload()); // a link pasted into this tab
 
 const defined = (fields) => Object.entries(fields).filter(([, value]) => value !== undefined);
@@ -28,6 +31,7 @@ export function writeLink(scene, map) {
     run: scene.run,
     ...(scene.recorded && { stream: scene.stream, time_s: scene.timeS }),
     view: [eastM.toFixed(2), northM.toFixed(2), metresPerPx.toPrecision(4)].join("_"),
+    mosaic: isShown("mosaic") || undefined,
     follow: map.following ?? undefined,
     detection: selection?.detection?.id,
     track: selection?.trackId,

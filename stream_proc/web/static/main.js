@@ -40,7 +40,8 @@ async function readFeed() {
   if (header.paused) return;
   const first = !scene.run;
   const place = scene.recorded ? timeline.query() : { epoch: scene.epoch, cursor };
-  const query = first ? linkedMoment : { run: scene.run, ...place };
+  const layer = isShown("mosaic") ? "mosaic" : "sweeps";
+  const query = { ...(first ? linkedMoment : { run: scene.run, ...place }), layer };
   const text = JSON.stringify(query);
   // A recording does not change, so ask again only now and then, to notice if the server has gone.
   if (scene.recorded && text === shown.query && performance.now() - shown.atMs < 3000) return;

@@ -25,7 +25,7 @@ export class Scene extends EventTarget {
 
   /** Takes in one answer of the feed: the changes of a live stream, or the whole of one moment of a recorded one. */
   absorb(feed) {
-    const digest = JSON.stringify([feed.epoch, feed.cursor, feed.time_s, feed.has_truth, feed.maps]);
+    const digest = JSON.stringify([feed.epoch, feed.cursor, feed.time_s, feed.has_truth, feed.has_mosaic, feed.maps]);
     if (digest === this.#digest) return; // nothing to draw again
     this.#digest = digest;
     if (feed.epoch !== this.epoch) {
@@ -34,7 +34,7 @@ export class Scene extends EventTarget {
     }
     this.recorded = "durations_s" in feed;
     if (this.recorded) Object.assign(this, { detections: [], tracks: new Map(), path: [] });
-    Object.assign(this, { run: feed.run, hasTruth: feed.has_truth });
+    Object.assign(this, { run: feed.run, hasTruth: feed.has_truth, hasMosaic: feed.has_mosaic });
     this.radar = feed.radar ?? this.radar;
     if (this.radar) this.#absorbStream(feed);
     this.#announce("change");

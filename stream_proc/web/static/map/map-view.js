@@ -104,13 +104,14 @@ export class MapView {
   }
 
   #update() {
-    const { maps, hasTruth, radar } = this.#scene;
+    const { maps, hasMosaic, hasTruth, radar } = this.#scene;
     showSpeeds(radar);
     byId("fit-aircraft").hidden = Boolean(radar?.fixed);
     byId("layers").classList.toggle("mapped", maps.length > 0);
     setText(byId("no-map"), whyNoMap(this.#scene));
     byId("no-map").classList.toggle("missing", !radar?.fixed);
     byId("no-map").hidden = !byId("no-map").textContent;
+    byId("show-mosaic").disabled = !hasMosaic;
     byId("show-truth").disabled = !hasTruth;
     if (maps.length) this.viewport.closestMetresPerPx = maps[0].pixel_m / CLOSEST_PX_PER_PIXEL;
     if (this.following) this.#frame();

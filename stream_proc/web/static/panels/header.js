@@ -21,6 +21,7 @@ export class Header {
     byId("pause").onclick = () => {
       this.paused = !this.paused;
       byId("pause").ariaPressed = this.paused;
+      byId("show-mosaic").disabled = this.paused || !scene.hasMosaic; // a pause holds only the maps on show
       setText(byId("pause"), this.paused ? "Resume" : "Pause");
       this.#showState();
       onPause(this.paused);
