@@ -1,10 +1,49 @@
 """The one error that users are meant to see."""
 
-from pydantic import ValidationError
+from importlib import import_module
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import PydanticCustomError
 
 
 class InputError(ValueError):
     """Bad settings, files or messages. The text is one line that names the cause and the fix."""
+
+
+class _Invalid(InputError, ValidationError):
+    """Also pydantic's error, with its `errors()`, for programs that catch that."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __reduce__(self) -> tuple:
+        return _invalid, (self.text, self.title, self.errors())
+
+
+def _invalid(text: str, title: str, problems: list[Any]) -> _Invalid:
+    lines = [each | {"type": PydanticCustomError(each["type"], each["msg"], each.get("ctx"))} for each in problems]
+    error = _Invalid.from_exception_data(title, lines)
+    error.text = text
+    return error
+
+
+class Checked(BaseModel):
+    """A model that users make in Python. Its constructor raises `InputError`."""
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise _invalid(f"{error.title}: {self._explain(error)}", error.title, error.errors()) from None
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # or pydantic calls it for each inner model
+
+    @classmethod
+    def _explain(cls, error: ValidationError) -> str:
+        return first_problem(error)
 
 
 def first_problem(error: ValidationError) -> str:
@@ -17,3 +56,12 @@ def first_problem(error: ValidationError) -> str:
     if problem["type"] == "missing":
         return f"{key} is missing"
     return f"{key}: {text[0].lower()}{text[1:]} (got {problem['input']!r:.60})"
+
+
+def optional(module: str, extra: str, use: str) -> Any:
+    """Import a library that comes with one of the package's extras. `use` is what needs it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        name = module.partition(".")[0]
+        raise InputError(f"{use} needs {name}; pip install 'stream-proc[{extra}]'") from None

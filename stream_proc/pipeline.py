@@ -24,6 +24,8 @@ class Pipeline:
         return self._pass_on(self.compress.push(pulses))
 
     def finish(self) -> tuple[Reports, Tiles]:
+        if self.compress.check:
+            self.compress.notices.update(self.compress.check.early_warnings())
         reports, tiles = self._pass_on(self.compress.finish())
         last, held, last_tiles = self.locate.push(self.mti.finish()), self.locate.finish(), self.dbs.finish()
         reports = Reports(

@@ -2,13 +2,17 @@
 
 import inspect
 import re
+from functools import cached_property
 
 import pytest
 
+import sim_radar
 import stream_proc
 import stream_proc.detection
 
-PUBLIC = [getattr(module, name) for module in (stream_proc, stream_proc.detection) for name in module.__all__]
+PUBLIC = [
+    getattr(module, name) for module in (stream_proc, stream_proc.detection, sim_radar) for name in module.__all__
+]
 
 
 def unexplained(function, docstring):
@@ -23,6 +27,6 @@ def test_a_public_name_explains_its_parameters_and_those_of_its_methods(public):
         assert not unexplained(public, public.__doc__)
     for name in vars(public).keys() - getattr(public, "__annotations__", {}).keys():
         member = getattr(public, name, None) if not name.startswith(("_", "model_")) else None
-        if isinstance(member, property) or inspect.isroutine(member):
+        if isinstance(member, property | cached_property) or inspect.isroutine(member):
             assert member.__doc__, name
-            assert isinstance(member, property) or not unexplained(member, member.__doc__), name
+            assert isinstance(member, property | cached_property) or not unexplained(member, member.__doc__), name

@@ -43,12 +43,15 @@ class Scenario(Table):
     @model_validator(mode="before")
     @classmethod
     def _merge_base(cls, given: Any) -> Any:
-        """Keys replace those of the bundled scenario `based_on`, table by table."""
         if not isinstance(given, dict) or (name := given.get("based_on")) is None:
             return given
         if name not in bundled_scenarios():
             raise ValueError(f"based_on must name a bundled scenario: {', '.join(bundled_scenarios())}")
-        base = load_scenario(name).model_dump(exclude_unset=True)
+        return load_scenario(name).merged(given)
+
+    def merged(self, given: dict[str, Any]) -> dict[str, Any]:
+        """This scenario's keys, replaced by those `given`, table by table."""
+        base = self.model_dump(exclude_unset=True)
         tables = [key for key in given if isinstance(given[key], dict) and isinstance(base.get(key), dict)]
         return base | given | {key: base[key] | given[key] for key in tables}
 

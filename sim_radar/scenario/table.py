@@ -2,14 +2,16 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
+
+from stream_proc.errors import Checked
 
 Decibels = Annotated[float, Field(ge=-50, le=150)]
 Speed = Annotated[float, Field(ge=-1000, le=1000)]
 Distance = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
-class Table(BaseModel):
+class Table(Checked):
     """A table of a scenario file. An unknown key is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

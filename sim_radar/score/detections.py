@@ -63,19 +63,29 @@ class Miss:
 
 @dataclass(frozen=True)
 class Score:
-    """Movers' whole crossings within the truth's span must be found. A report of a cut one counts for nothing."""
+    """Movers' whole crossings within the truth's span must be found. A report of a cut one counts for nothing.
+
+    Attributes:
+        found: Each crossing that was reported, with its report.
+        missed: The other crossings.
+        false_reports: Of nothing, of something fixed, or a second one of the same crossing.
+        sweeps: The length of the run.
+        pairs: Every true report with its crossing, those of cut crossings too.
+        repeats: A staring beam's further reports of a look that was found.
+        misses: For each of `missed`: that `crossing`, the `reason`, and any rejected `candidate` at its place.
+    """
 
     found: list[Pair]
     missed: list[TrueCrossing]
-    false_reports: list[Detection]  # of nothing, of something fixed, or a second one of the same crossing
+    false_reports: list[Detection]
     sweeps: float
-    pairs: list[Pair] = field(default_factory=list)  # every true report, those of cut crossings too
-    repeats: list[Pair] = field(default_factory=list)  # a staring beam's further reports of a look that was found
-    misses: list[Miss] = field(default_factory=list)  # one for each of `missed`
+    pairs: list[Pair] = field(default_factory=list)
+    repeats: list[Pair] = field(default_factory=list)
+    misses: list[Miss] = field(default_factory=list)
 
     @classmethod
     def pooled(cls, scores: Sequence["Score"]) -> "Score":
-        """Several trials as one."""
+        """The `scores` of several trials as one."""
         return cls(
             found=[pair for each in scores for pair in each.found],
             missed=[crossing for each in scores for crossing in each.missed],
@@ -85,6 +95,16 @@ class Score:
             repeats=[pair for each in scores for pair in each.repeats],
             misses=[miss for each in scores for miss in each.misses],
         )
+
+    def __repr__(self) -> str:
+        why = ", ".join(f"{count} {reason}" for reason, count in self.why_missed.items())
+        counts = f"{len(self.found)} found, {len(self.missed)} missed{why and f' ({why})'}"
+        return f"Score: {counts}, {len(self.false_reports)} false"
+
+    @property
+    def share_found(self) -> float:
+        """The probability of detection; NaN if no mover was crossed."""
+        return Share(len(self.found), len(self.found) + len(self.missed)).share
 
     @property
     def why_missed(self) -> dict[str, int]:
@@ -117,7 +137,8 @@ class Score:
         return {snr_db: Share(sum(groups[snr_db]), len(groups[snr_db])) for snr_db in sorted(groups)}
 
     def errors(self, least_snr_db: float = -math.inf, most_snr_db: float = math.inf) -> dict[str, Errors]:
-        """For `range_m`, `bearing_deg` and `radial_speed_mps`, over the finds in a span of nominal SNR.
+        """For `range_m`, `bearing_deg` and `radial_speed_mps`, over the finds of a nominal SNR between
+        `least_snr_db` and `most_snr_db`.
 
         Whole blind speeds are taken off the errors of speed, and count as `wrong_aliases`.
         """

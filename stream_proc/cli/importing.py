@@ -8,8 +8,6 @@ from typing import Annotated
 
 import typer
 
-from stream_proc.errors import InputError
-
 
 def import_(
     path: Annotated[
@@ -27,9 +25,7 @@ def import_(
     from stream_proc.cli.report import print_table, print_warnings, recording_rows
     from stream_proc.formats.importers import import_file
 
-    if not path.name or (out and (not out.name or out.is_dir())):
-        raise InputError(f"{out or path}: is a folder; give a file, and with --out a name such as flights/first")
-    recording = import_file(path, radar, out or path.with_suffix(""), copy, _track)
+    recording = import_file(path, radar, out, copy, _track)
     print_table("Recording", recording_rows(recording))
     if recording.warnings:
         print_warnings(recording.warnings)

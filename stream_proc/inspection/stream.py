@@ -43,9 +43,16 @@ class StreamCheck:
                 self._diagnosis.add(Probe.joined(parts))
                 self._probes += 1
                 if self._probes % self._round == 0:
-                    warnings += [each.text for each in self._diagnosis.findings() if each.verdict == "warning"]
+                    warnings += self._warnings()
             self._start = stop + self._pause(self._probes)
         return warnings
+
+    def early_warnings(self) -> list[str]:
+        """Those of a segment that ends before its first round does."""
+        return self._warnings() if 0 < self._probes < self._round else []
+
+    def _warnings(self) -> list[str]:
+        return [each.text for each in self._diagnosis.findings() if each.verdict == "warning"]
 
     def _pause(self, probes: int) -> int:
         return int(self._radar.clock.pulses(_FIRST_PAUSE_S if probes < PROBES else _LATER_PAUSE_S))

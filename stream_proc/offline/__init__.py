@@ -10,7 +10,7 @@ from stream_proc.inspection.outcome import refuse_blank
 from stream_proc.inspection.recording import recording_warnings
 from stream_proc.messages import Detection
 from stream_proc.offline.cluster import on_cluster
-from stream_proc.offline.span import process_span
+from stream_proc.offline.span import fill, process_span
 from stream_proc.output.checkpoint import claim_unused
 from stream_proc.output.folder import OutputFolder
 from stream_proc.output.json_log import read_records
@@ -68,15 +68,8 @@ def store(
     parts = (
         on_cluster(recording, settings, scheduler) if scheduler else process_span(recording, settings, BEGINNING, END)
     )
-    done = 0
     with Sink(folder.path, settings) as sink:
         sink.begin(recording.path.name, recording.radar, notices=notices)
-        for reports, tiles, share, of_the_stages in parts:
-            for notice in sorted(of_the_stages):
-                sink.note(notice)
-            sink.add(reports, share)
-            sink.add(tiles, share)
-            progress(sink.stream.pulses_in - done)
-            done = sink.stream.pulses_in
+        fill(sink, parts, progress)
     if sink.disk_error:
         raise InputError(f"the results are incomplete: {sink.disk_error}")

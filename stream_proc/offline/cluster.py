@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from stream_proc.errors import InputError
+from stream_proc.errors import InputError, optional
 from stream_proc.formats.recording import Recording
 from stream_proc.offline.span import Part, context_of, process_span
 from stream_proc.output.merge import BEGINNING, END
@@ -80,14 +80,11 @@ def _task(path: Path, run: str, settings: Settings, own_start: int, own_stop: in
 
 
 def _client(scheduler: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install stream-proc with its [dask] extra") from None
+    connect = optional("distributed", "dask", "--scheduler").Client
     if scheduler == "local":
         any_port = {"dashboard_address": "127.0.0.1:0"}  # even with no dashboard, the scheduler would take port 8787
-        return Client(threads_per_worker=1, dashboard_address=None, host="127.0.0.1", scheduler_kwargs=any_port)
+        return connect(threads_per_worker=1, dashboard_address=None, host="127.0.0.1", scheduler_kwargs=any_port)
     try:
-        return Client(scheduler, timeout=_CONNECT_S)
+        return connect(scheduler, timeout=_CONNECT_S)
     except (OSError, ValueError):
         raise InputError(f"no Dask scheduler answers at {scheduler!r}; start one there, or give 'local'") from None

@@ -1,6 +1,6 @@
 """Pulses, or one span of a recording, through the pipeline, cut into segments just as the service would cut them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
@@ -14,6 +14,7 @@ from stream_proc.pipeline import Pipeline
 from stream_proc.radar.header import Radar
 from stream_proc.radar.pulses import Pulses
 from stream_proc.settings import Settings
+from stream_proc.stages.sink import Sink
 
 Part = tuple[Reports, Tiles, Share, set[str]]  # a batch's results, whose they are, and any notices
 
@@ -50,6 +51,18 @@ def process_batches(
                 yield *pipeline.push(pulses), share, pipeline.notices
     if pipeline:
         yield _last_part(pipeline, share)
+
+
+def fill(sink: Sink, parts: Iterable[Part], progress: Callable[[int], None] = lambda pulses: None) -> None:
+    """Give the parts to a sink whose stream has begun."""
+    done = 0
+    for reports, tiles, share, notices in parts:
+        for notice in sorted(notices):
+            sink.note(notice)
+        sink.add(reports, share)
+        sink.add(tiles, share)
+        progress(sink.stream.pulses_in - done)
+        done = sink.stream.pulses_in
 
 
 def _last_part(pipeline: Pipeline, share: Share) -> Part:

@@ -42,6 +42,20 @@ class Sheet:
     mosaic: Mosaic
     unresolved: Mosaic
 
+    def paint(self, tile: Tile, for_mosaic: bool) -> bool:
+        """False if the map would grow too large. Only the mosaic needs to know what was not resolved."""
+        self.last_pulse = max(self.last_pulse, tile.pulse)
+        if for_mosaic and not tile.resolved:
+            self.unresolved.paint(tile.row, tile.column, tile.power)
+        return self.mosaic.paint(tile.row, tile.column, tile.power)
+
+    def image(self, quantity: str = "power") -> Map:
+        blocks = self.mosaic.blocks
+        image = Map({quantity: blocks}, self.mosaic.pixel_m)
+        if smeared := self.unresolved.blocks:
+            image.bands[UNRESOLVED] = {index: np.sign(smeared.get(index, 0 * block)) for index, block in blocks.items()}
+        return image
+
 
 class Maps:
     """Writes the images and the mosaics. Call it from one thread; its attributes may be read from any.
@@ -205,10 +219,7 @@ class _StreamMaps:
             retired, self.sheets = self.sheets[:-1], (*self.sheets[-1:], self._open)
             if retired:
                 mosaic.take_over(retired[0].mosaic)
-        self._open.last_pulse = max(self._open.last_pulse, tile.pulse)
-        if not tile.resolved and self._megapixels:
-            self._open.unresolved.paint(tile.row, tile.column, tile.power)
-        if not self._open.mosaic.paint(tile.row, tile.column, tile.power):
+        if not self._open.paint(tile, for_mosaic=bool(self._megapixels)):
             self._counts["tiles_oversize"] += 1
             if not self._warned_of_size:
                 self._warned_of_size = True
@@ -219,11 +230,7 @@ class _StreamMaps:
         if sheet is None or not sheet.mosaic.blocks:
             return
         name = MapName(self._stream, sheet.last_pulse, sheet.sweep)
-        image = Map({self._quantity: sheet.mosaic.blocks}, sheet.mosaic.pixel_m)
-        if unresolved := sheet.unresolved.blocks:
-            image.bands[UNRESOLVED] = {
-                index: np.sign(unresolved.get(index, 0 * block)) for index, block in sheet.mosaic.blocks.items()
-            }
+        image = sheet.image(self._quantity)
         if self._write(name, ".tif", partial(write_map, image=image, origin=self._origin)):
             first_s, last_s = self._radar.clock.seconds(sheet.first_pulse), self._radar.clock.seconds(sheet.last_pulse)
             caption = f"Stream {self._stream}, sweep {sheet.sweep}, {first_s:.1f} to {last_s:.1f} s"

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AwareDatetime,
-    BaseModel,
     ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
@@ -13,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from stream_proc.errors import Checked
 from stream_proc.radar.antenna import Antenna, Pattern
 from stream_proc.radar.clock import PulseClock
 from stream_proc.radar.replica import Replica
@@ -30,7 +30,7 @@ _CW_DUTY, _MOST_DUTY = 0.9, 1.1  # pulse width times PRF; a measured PRF may be 
 Receiver = Literal["matched", "dechirp", "deskewed", "fmcw", "compressed"]
 
 
-class _Header(BaseModel):
+class _Header(Checked):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stream_proc.arrays import Floats, Integers
+from stream_proc.errors import InputError
 from stream_proc.radar.attitude import Columns, from_reported
 from stream_proc.radar.geometry import direction
 from stream_proc.radar.header import Radar
@@ -57,11 +58,14 @@ class Navigation:
             bearing_deg: `[pulse]` or one number, the boresight's bearing, clockwise from the plane's north.
             reference_range_m: `[pulse]` or one number, the slant range at the middle of the samples.
         """
-        position_m = np.asarray(position_m)
-        table = np.full((len(position_m), len(cls.COLUMNS)), np.nan)
-        navigation = cls(table)
-        navigation.position_m[:], navigation.bearing_deg[:] = position_m, bearing_deg
-        navigation.reference_range_m[:] = reference_range_m
+        try:
+            count, _ = np.shape(position_m)
+            navigation = cls(np.full((count, len(cls.COLUMNS)), np.nan))
+            navigation.position_m[:], navigation.bearing_deg[:] = position_m, bearing_deg
+            navigation.reference_range_m[:] = reference_range_m
+        except (TypeError, ValueError) as error:
+            wanted = "position_m [pulse, 3], and the bearing and the range as [pulse] or one number"
+            raise InputError(f"Navigation.of needs {wanted}: {error}") from None
         return navigation
 
     @staticmethod

@@ -4,15 +4,22 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, field_validator
+from pydantic import ConfigDict, ValidationError, field_validator
+
+from stream_proc.errors import Checked
+from stream_proc.formats.keys import explain
 
 NOT_TEXT = re.compile("[\0\ud800-\udfff]")  # Python keeps the bytes of a name that is not UTF-8 as surrogates
 
 
-class Section(BaseModel):
+class Section(Checked):
     """A table of the settings file. Each field's description is its entry in the manual."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def _explain(cls, error: ValidationError) -> str:
+        return explain(error, cls)
 
     @field_validator("*")
     @classmethod

@@ -21,7 +21,7 @@ class Compress(Stage[Pulses, Spectra]):
         RangeGrid.of(context.radar).check_memory(context.radar.channels)
         self._band, self._blocks = RangeGrid.of(context.radar).band, Blocks(context.radar)
         self._condition = Conditioner(context, self._blocks.size)
-        self._check = StreamCheck(context) if context.watched else None  # a recording is checked beforehand
+        self.check = StreamCheck(context) if context.watched else None  # a recording is checked beforehand
         self.overlap, self.warm_up = self._blocks.size, self._condition.warm_up
         self.notices = self._condition.notices
         self._first: list[Block] | None = []  # until they have been previewed
@@ -44,8 +44,8 @@ class Compress(Stage[Pulses, Spectra]):
         return spectra
 
     def _add(self, batch: Pulses) -> list[Block]:
-        if self._check:
-            self.notices.update(self._check.add(batch))
+        if self.check:
+            self.notices.update(self.check.add(batch))
         navigation = referred(batch.navigation, self.context.radar)
         return self._blocks.add(Pulses(batch.first_pulse, batch.samples, navigation))
 

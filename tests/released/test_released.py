@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import stanag4607
 
+from stream_proc import Result
 from stream_proc.cli.export import export
 from stream_proc.messages import Reports, Tiles
 from stream_proc.output.map_files import list_maps
@@ -59,6 +60,14 @@ def test_the_folder_is_viewed_whole(folder):
     assert (feed["detections"], feed["tracks"]) == (lines(folder / "detections.jsonl"), lines(folder / "tracks.jsonl"))
     maps = [archive.mosaic(str(name)) for name in list_maps(folder / "images")]
     assert len(maps) > 3 and all(mosaic.blocks for mosaic in maps)
+
+
+def test_the_folder_opens_whole_in_python(folder, caplog):
+    result, last = Result.open(folder), Result.open(folder, stream=1)
+    assert list(result.detections.id) == [each["id"] for each in lines(folder / "detections.jsonl")]
+    assert len(result.tracks) == len(lines(folder / "tracks.jsonl")) and "2 streams" in repr(result)
+    assert set(last.detections.stream) == {1} and 0 < last.sweep_map(0).count() <= result.map.count()
+    assert result.rejected.empty and "log_rejected" in caplog.text and "stream 1 is unfinished" in caplog.text
 
 
 def test_a_sink_goes_on_with_the_folders_unfinished_stream(folder):

@@ -1,9 +1,12 @@
+import pickle
 import runpy
 from pathlib import Path
 
 import pytest
+from pydantic import ValidationError
 
 from sim_radar.scenario import Scenario
+from stream_proc import InputError, Radar
 from stream_proc.formats.text import load_toml
 from stream_proc.settings import Settings
 from stream_proc.settings.load import load_settings
@@ -100,3 +103,19 @@ def test_a_scenario_gets_the_same_care(tmp_path):
 def test_the_manual_lists_the_settings_as_they_are():
     script = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "tabulate_settings.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["current_page"](), "run docs/tabulate_settings.py"
+
+
+@pytest.mark.parametrize(
+    ("make", "words", "place"),
+    [
+        (lambda: Settings(locate={"threshold_db": 3}), "locate.threshold_db: .* 6 .got 3", ("locate", "threshold_db")),
+        (lambda: Settings(image={"pixel": 3}), "did you mean image.pixel_m", ("image", "pixel")),
+        (lambda: Settings(terrain={"file": 3}), "terrain.file", ("terrain", "file")),
+        (lambda: Radar(receiver="fmcw"), "carrier_hz is missing", ("carrier_hz",)),
+    ],
+)
+def test_a_bad_value_in_python_is_an_input_error_and_still_pydantics(make, words, place):
+    with pytest.raises(InputError, match=words) as raised:
+        make()
+    for error in (raised.value, pickle.loads(pickle.dumps(raised.value))):
+        assert isinstance(error, ValidationError) and error.errors()[0]["loc"] == place and "\n" not in str(error)

@@ -16,9 +16,9 @@ import pymap3d
 from numpy.typing import NDArray
 
 from stream_proc.arrays import Floats, Integers, Samples
-from stream_proc.errors import InputError
+from stream_proc.errors import InputError, optional
 from stream_proc.formats.importers.description import Description
-from stream_proc.formats.importers.files import damaged, extra
+from stream_proc.formats.importers.files import damaged
 from stream_proc.formats.importers.source import Source
 from stream_proc.formats.text import open_binary
 from stream_proc.radar.geometry import bearing_of, length
@@ -34,7 +34,7 @@ _MOST_BASELINE = 0.01  # of the range: the midpoint then stands in for both ante
 
 def read_cphd(path: Path, description: Description, opened: ExitStack) -> Source:
     """One channel of a monostatic file: that which `file.variable` names, or else its reference channel."""
-    sarkit = extra("sarkit.cphd", "cphd", path)
+    sarkit = optional("sarkit.cphd", "cphd", f"{path}: reading it")
     with damaged(path, "CPHD"):
         reader = sarkit.Reader(opened.enter_context(open_binary(path)))
         return _source(_Channel(reader, description.file.variable, path), description, path)

@@ -84,11 +84,10 @@ class Description(BaseModel):
         return self.but(**{key: value for key, value in values.items() if getattr(self, key, None) is None})
 
 
-def load_description(path: Path | None) -> Description:
-    """Read and check a description; an empty one if there is no file."""
-    if path is None:
-        return Description()
-    description = validate(read_toml(path), Description, path)
+def load_description(given: Path | str | dict[str, Any] | None) -> Description:
+    """Check a description, or read one from its file; an empty one for None."""
+    path, keys = (given, read_toml(Path(given))) if isinstance(given, Path | str) else ("the description", given or {})
+    description = validate(keys, Description, path)
     known = dotted_keys(Description) | Extension.model_fields
     for key in description.model_extra or {}:
         if key not in known:

@@ -5,14 +5,12 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from stream_proc.errors import InputError
+from stream_proc.errors import InputError, optional
 from stream_proc.formats.importers.description import Storage
 from stream_proc.formats.importers.wav import read_wav
 from stream_proc.formats.keys import validate
@@ -93,14 +91,6 @@ def open_array(path: Path, storage: Storage, opened: ExitStack) -> FileArray:
     return array
 
 
-def extra(module: str, name: str, path: Path) -> ModuleType:
-    """A library that comes with one of the package's extras."""
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(f"{path}: reading it needs {module}; install stream-proc with its [{name}] extra") from None
-
-
 @contextmanager
 def damaged(path: Path, kind: str) -> Iterator[None]:
     """Other people's readers have no one error for a damaged file, so any becomes an `InputError`."""
@@ -160,7 +150,7 @@ def _mat(path: Path, storage: Storage, _: ExitStack) -> FileArray:
 
 
 def _hdf5(path: Path, storage: Storage, opened: ExitStack) -> FileArray:
-    h5py = extra("h5py", "hdf5", path)
+    h5py = optional("h5py", "hdf5", f"{path}: reading it")
     members: dict[str, Any] = {}
     opened.enter_context(h5py.File(path, "r")).visititems(members.__setitem__)
     dataset = _chosen(members, storage, path)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stream_proc.arrays import Floats
-from stream_proc.errors import InputError
+from stream_proc.errors import InputError, optional
 from stream_proc.formats.navigation.readings import Readings, needed
 from stream_proc.formats.sigmf.extension import LogFile
 from stream_proc.formats.sigmf.files import Part
@@ -25,13 +25,10 @@ Topic = dict[str, Any]
 
 def read_ulog(part: Part, entry: LogFile, start_ns: int | None, warnings: list[str]) -> list[Readings]:
     """Position and attitude, each with its own times. Without an estimate, the position is the receiver's."""
-    try:
-        from pyulog import ULog
-    except ImportError:
-        raise InputError(f"{part.name}: reading a ULog needs pyulog; pip install 'stream-proc[ulog]'") from None
+    pyulog = optional("pyulog", "ulog", f"{part.name}: reading a ULog")
     try:
         with part.open() as file, redirect_stdout(io.StringIO()), np.errstate(all="ignore"):  # pyulog prints
-            log = ULog(file, [_ESTIMATE, _ATTITUDE, *_RECEIVERS])
+            log = pyulog.ULog(file, [_ESTIMATE, _ATTITUDE, *_RECEIVERS])
             topics = {each.name: each.data for each in log.data_list if each.multi_id == 0}
             receiver = next((topics[name] for name in _RECEIVERS if name in topics), None)
             if receiver:
