@@ -6,6 +6,7 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -72,11 +73,8 @@ class Maps:
         self._files = MapFiles(folder, settings.budget_mb * 1e6 if live else math.inf, sync=live)
         self._live, self._megapixels = live, settings.mosaic_megapixels
         self._stream: _StreamMaps | None = None
-        self._jobs: deque[tuple[Callable[[], None], int]] = deque()
         self._changed = threading.Condition()
-        self._closing = False
-        self._thread = threading.Thread(target=self._work, name="maps", daemon=True)
-        self._thread.start()
+        self._thread, self._closed = ThreadPoolExecutor(1, "maps"), False
 
     @property
     def durable(self) -> int:
@@ -127,13 +125,10 @@ class Maps:
             self._changed.wait_for(lambda: self.queued_bytes == 0)
 
     def close(self) -> None:
-        if self._closing:
-            return
-        self.finish()
-        with self._changed:
-            self._closing = True
-            self._changed.notify_all()
-        self._thread.join()
+        if not self._closed:
+            self.finish()
+        self._closed = True
+        self._thread.shutdown()
 
     def _has_room(self, limit_bytes: int) -> bool:
         with self._changed:
@@ -141,25 +136,18 @@ class Maps:
 
     def _submit(self, job: Callable[[], None], size: int = 0) -> None:
         with self._changed:
-            self._jobs.append((job, size + _JOB_BYTES))
             self.queued_bytes += size + _JOB_BYTES
-            self._changed.notify_all()
+        self._thread.submit(self._work, job, size + _JOB_BYTES)
 
-    def _work(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._jobs or self._closing)
-                if not self._jobs:
-                    return
-                job, size = self._jobs.popleft()
-            try:
-                job()
-            except Exception:  # no fault in a picture may stop the detections
-                self.counts["maps_failed"] += 1
-                log.exception("A map could not be made")
-            with self._changed:
-                self.queued_bytes -= size
-                self._changed.notify_all()
+    def _work(self, job: Callable[[], None], size: int) -> None:
+        try:
+            job()
+        except Exception:  # no fault in a picture may stop the detections
+            self.counts["maps_failed"] += 1
+            log.exception("A map could not be made")
+        with self._changed:
+            self.queued_bytes -= size
+            self._changed.notify_all()
 
 
 class _StreamMaps:

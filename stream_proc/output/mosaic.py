@@ -63,7 +63,8 @@ class Mosaic:
                 self.looks[index] = np.zeros_like(block)
             mean, looks, lit = block[where], self.looks[index][where], power > 0
             looks += lit
-            mean += np.divide(power - mean, looks, out=np.zeros_like(mean), where=lit)
+            change = power - mean
+            mean += change / looks if lit.all() else np.divide(change, looks, out=np.zeros_like(mean), where=lit)
         self._painted_at[index] = self.version + 1
         self.blocks[index] = block
 
