@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from stream_proc.formats.recording import Recording, RecordingWriter
     from stream_proc.offline import process
     from stream_proc.radar.header import Radar
+    from stream_proc.radar.modes import Mode
     from stream_proc.radar.navigation import Navigation
     from stream_proc.radar.pulses import Pulses
     from stream_proc.settings import Settings
 
 __all__ = [
     "InputError",
+    "Mode",
     "Navigation",
     "Pulses",
     "Radar",
@@ -44,6 +46,7 @@ _HOMES = {
     "formats.recording": ("Recording", "RecordingWriter"),
     "offline": ("process",),
     "radar.header": ("Radar",),
+    "radar.modes": ("Mode",),
     "radar.pulses": ("Navigation", "Pulses"),
     "settings": ("Settings",),
 }

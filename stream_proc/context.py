@@ -1,13 +1,14 @@
 """What a stage, or a detector, is told about its stream."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from stream_proc.arrays import Samples
 from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import FIRST, Mode
 from stream_proc.radar.terrain import Terrain, level_ground
 from stream_proc.settings import Settings
 
@@ -21,7 +22,7 @@ class Context:
     """What a stage, or a detector, is told.
 
     Attributes:
-        radar: The stream's header.
+        radar: The stream's header, as the segment's mode has changed it.
         settings: The service's settings.
         terrain: The ground's heights on the tangent plane; None if the ground is at up = 0.
         allocate: Gives a complex64 array of a shape for a stage's output samples, perhaps in shared memory.
@@ -29,6 +30,9 @@ class Context:
         watched: False if there is no page and no metrics, so that work which only those show can be skipped.
         imaged: False if no map is wanted.
         detector: A class that stands in for the one that `mti.method` names.
+        mode: The segment's.
+        calibration: What `compress` had learnt of the pointing before this segment.
+        first_radar: The header, if `radar` is no longer that.
     """
 
     radar: Radar
@@ -39,6 +43,22 @@ class Context:
     watched: bool = True
     imaged: bool = True
     detector: Any = None
+    mode: Mode = FIRST
+    calibration: dict[str, Any] | None = None
+    first_radar: Radar | None = None
+
+    @property
+    def header(self) -> Radar:
+        """The stream's header, whatever the mode."""
+        return self.first_radar or self.radar
+
+    def in_mode(self, mode: Mode, calibration: dict[str, Any] | None = None) -> "Context":
+        """For a segment of the same stream in this `mode`, with this `calibration`."""
+        return replace(self, radar=mode.of(self.header), mode=mode, calibration=calibration, first_radar=self.header)
+
+    def time_s(self, pulse: Any) -> Any:
+        """When a `pulse` of this segment, or each of an array, was sent. `radar.clock` converts durations."""
+        return self.mode.time_s(pulse, self.radar)
 
 
 def ground_of(radar: Radar, settings: Settings) -> Terrain | None:

@@ -23,6 +23,8 @@ class Repairs:
     counts: dict[str, int]  # pulses, by what was repaired in them
     estimates: dict[str, float]  # the latest size of each fault
     gaps: list[list[int]]  # the first pulse and the length of each short gap that was filled with zeros
+    centroid: list[float] = field(default_factory=list)  # what the pointing's calibration took from them,
+    calibration: dict[str, Any] = field(default_factory=dict)  # and now and then its state before that
 
 
 @dataclass(frozen=True, eq=False)

@@ -124,7 +124,7 @@ def range_doppler(
 def _profiles(given: Input, start: float, stop: float) -> Iterator[Profiles]:
     """Those of pulses [start, stop). The repairs learn from the pulses before, as in the service."""
     context = replace(given.context, watched=False)
-    for (first, _), batches in segments(given.batches, context.radar):
+    for (first, *_), batches in segments(given.batches, context.radar):
         if first >= stop:
             return
         compress, walk = Compress(context), Walk(context)

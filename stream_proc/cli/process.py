@@ -77,7 +77,7 @@ def _closing_line(source: "Recording", folder: "OutputFolder", started: float) -
     summary = folder.read_summary()
     counts = {"lost": summary["pulses_lost"], "blanked": summary["pulses_blanked"]}
     spoilt = " and ".join(f"{count} of them {fate}" for fate, count in counts.items() if count)
-    length_s = source.radar.clock.seconds(summary["pulses_in"])
+    length_s = source.timeline.end_s(summary["pulses_in"])
     return (
         f"{summary['pulses_in']} pulses ({length_s:{'.1f' if length_s >= 1 else '.2g'}} s)"
         f"{spoilt and f', {spoilt} (see summary.json)'}, in {time.monotonic() - started:.1f} s: "

@@ -33,7 +33,7 @@ def print_warnings(warnings: Sequence[str]) -> None:
 def recording_rows(recording: "Recording") -> Rows:
     radar, origin = recording.radar, recording.radar.origin
     missing = len(recording) - sum(stop - start for start, stop in recording.bursts)
-    pulses = f"{len(recording)} in {radar.clock.seconds(len(recording)):.4g} s"
+    pulses = f"{len(recording)} in {recording.timeline.end_s(len(recording)):.4g} s"
     gaps = f", {missing} of them missing between {len(recording.bursts)} bursts" if missing else ""
     place = f"latitude {origin.latitude_deg}, longitude {origin.longitude_deg}, height {origin.height_m:g} m"
     return [

@@ -16,6 +16,7 @@ from stream_proc.client.backlog import Backlog, Held
 from stream_proc.errors import InputError
 from stream_proc.radar.header import Radar
 from stream_proc.radar.integrators import Integrators, has_sums
+from stream_proc.radar.modes import FIRST
 from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.pulses import Pulses, checked_pulses, datatype_of, referred
 from stream_proc.runtime.transport.link_sender import PING_S, WINDOW_BYTES, LinkSender
@@ -70,7 +71,7 @@ class Sender:
         self._changed = threading.Condition()  # guards all that follows
         self._backlog = Backlog(backlog_mb * 1e6)
         self._first_pulse: int | None = None
-        self._next_pulse = 0
+        self._next_pulse, self._mode = 0, FIRST
         self._ending = self._done = self._aborted = self._closed = False
         self._failure: str | None = None
         self._ready = False
@@ -110,22 +111,23 @@ class Sender:
         Raises:
             InputError: The pulses do not fit the radar or are out of order, or the service has refused the stream.
         """
-        samples = checked_pulses(pulses, self._radar, self._next_pulse).samples
+        samples = checked_pulses(pulses, self._radar, self._next_pulse, self._mode).samples
+        mode, radar = pulses.mode, pulses.mode.of(self._radar)
         if samples.flags.writeable and np.may_share_memory(samples, pulses.samples):
             samples = samples.copy()
-        navigation = referred(pulses.navigation[np.arange(len(pulses))], self._radar)  # a copy
+        navigation = referred(pulses.navigation[np.arange(len(pulses))], radar)  # a copy
         bridged_before = self._integrator.bridged_pulses
         if len(pulses) and not has_sums(navigation):  # here, so that a replay repeats the sums exactly
-            navigation = self._integrator.complete(pulses.first_pulse, navigation)
+            navigation = self._integrator.complete(pulses.first_pulse, navigation, mode)
         bridged = self._integrator.bridged_pulses - bridged_before
-        whole, step = Pulses(int(pulses.first_pulse), samples, navigation), batch_pulses(self._radar, self._live)
+        whole, step = Pulses(int(pulses.first_pulse), samples, navigation, mode), batch_pulses(radar, self._live)
         for first in range(whole.first_pulse, whole.first_pulse + len(whole), step):
             with self._changed:
                 self._wait_for(lambda: self._live or self._backlog.unsent_bytes < WINDOW_BYTES)
                 held = Held(whole.between(first, first + step), bridged if first == whole.first_pulse else 0)
                 self._backlog.add(held, _LONGEST_WAIT_S if self._live else None)
                 self._first_pulse = first if self._first_pulse is None else self._first_pulse
-                self._next_pulse = held.stop
+                self._next_pulse, self._mode = held.stop, mode
             self._wake()
 
     def close(self, timeout_s: float | None = None) -> None:
@@ -225,6 +227,8 @@ class Sender:
                 "bridged_pulses": held.bridged_pulses,
                 "dropped_before": dropped_before,
             }
+            if pulses.mode != FIRST:
+                described["mode"] = pulses.mode.plain()
             if pulses.navigation.columns != Navigation.COLUMNS:
                 described["columns"] = pulses.navigation.columns
             self._transmit(described, pulses.navigation.table.astype("<f8").tobytes(), pulses.samples)

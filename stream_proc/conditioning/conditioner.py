@@ -19,8 +19,7 @@ from stream_proc.dsp.tapers import phasor
 from stream_proc.messages import Repairs
 from stream_proc.radar.navigation import Navigation
 
-# Two sweeps show the clutter's centroid in both directions. A longer memory would only lengthen every replay.
-_MEMORY_SWEEPS, _LEAST_MEMORY_S, _MOST_MEMORY_S = 2, 3.0, 8.0
+_GAIN_MEMORY_S = 3.0  # over which the correction of a step in gain fades
 
 
 class Conditioner:
@@ -28,8 +27,7 @@ class Conditioner:
         self.clipped_samples = self.unsound_pulses = 0
         self.notices: set[str] = set()
         self._radar, self._settings = radar, settings = context.radar, context.settings
-        memory_s = _MEMORY_SWEEPS * radar.sweep_s if radar.scanning else _LEAST_MEMORY_S
-        memory = math.ceil(radar.clock.pulses(min(max(memory_s, _LEAST_MEMORY_S), _MOST_MEMORY_S)) / block_pulses)
+        memory = math.ceil(radar.clock.pulses(_GAIN_MEMORY_S) / block_pulses)
 
         self._to_baseband = Baseband(radar)
         self._raw = RawRepairs(radar, settings.repair, block_pulses)
@@ -37,11 +35,11 @@ class Conditioner:
         self._carriers = narrowband.in_spectra(radar) if settings.repair.narrowband_interference else None
         self._slow_time = slow = SlowTimeRepairs(radar, settings.repair, memory * block_pulses)
         self._centroids = Centroids(context, block_pulses, slow.offsets_m, slow.channel)
-        self._pointing = PointingCalibrator(radar, settings.pointing, memory)
+        self.pointing = PointingCalibrator(context)
 
         # Each step's memory starts where that of the step before it ends. The first block may be short.
-        steps = self._raw, self._carriers, self._slow_time, self._centroids
-        self.warm_up = (1 + sum(step.blocks for step in steps if step) + memory) * block_pulses
+        steps = self._raw, self._carriers, self._slow_time
+        self.warm_up = (1 + sum(step.blocks for step in steps if step) + max(memory, Centroids.blocks)) * block_pulses
         self.preview_blocks = self._raw.preview_blocks
 
     def preview(self, block: Block) -> None:
@@ -66,18 +64,18 @@ class Conditioner:
             scaled(spectra, phasor(-2 * navigation.reference_range_m / self._radar.wavelength_m))
 
         cells = self._slow_time(spectra, navigation, power, received, found)
-        if self._settings.pointing.calibrate and (due := self._centroids.measure(found.pulse, cells, navigation)):
-            self._pointing.add(*due)
+        due = self._centroids.measure(found.pulse, cells, navigation) if self._settings.pointing.calibrate else None
+        navigation = self.pointing(navigation, due, found)
         self._note_pointing(found)
-        return self._pointing.correct(navigation).with_columns(received=received), found
+        return navigation.with_columns(received=received), found
 
     def _baseband(self, block: Block) -> np.ndarray:
         with np.errstate(invalid="ignore", over="ignore"):  # NaN and infinity are found and blanked next
             return self._to_baseband(block.pulses.samples)
 
     def _note_pointing(self, found: Repairs) -> None:
-        now = self._pointing.calibration
-        if self._pointing.unchecked:
+        now = self.pointing.calibration
+        if self.pointing.unchecked:
             self.notices.add(UNCHECKED)
         if now.found:
             found.counts["pointing"] = found.stop - found.pulse

@@ -3,35 +3,39 @@
     true bearing at t = logged bearing at (t + delay) + offset
 
 The delay's error changes sign with the sweep, so the two are told apart only once the scan has turned back.
+The fit is recursive. Its sums outlive a segment, and the sink keeps copies of them from which a replay goes on.
 """
 
 import math
-from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stream_proc.arrays import Floats
 from stream_proc.conditioning.centroid import Centroid
-from stream_proc.radar.header import Radar
+from stream_proc.context import Context
+from stream_proc.messages import Repairs
 from stream_proc.radar.navigation import Navigation
-from stream_proc.settings.conditioning import LONGEST_DELAY_S, PointingSettings
+from stream_proc.settings.conditioning import LONGEST_DELAY_S
 
 # The prior: each fault is there one time in twenty, and is then about this large. So a correction is made only
 # from about 3.5 standard errors on, and a sound log is left alone.
 _FAULT_ODDS = 0.05
-_FAULT_SIGMAS = np.array([1.0, 0.03])  # degrees, seconds
-_HYPOTHESES = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])  # which of the two faults are there
+_OFFSET_SIGMA_DEG, _DELAY_SIGMA_S = 1.0, 0.03
+_HYPOTHESES = (0, 0), (1, 0), (0, 1), (1, 1)  # which of the two faults are there
 _OUTLIER_SIGMAS = 3.0  # a centroid this far from the fit has half its weight: a coast, or a shower
-_LEAST_BEAMS = 3.0
+_LEAST_BEAMS, _LEAST_S = 3.0, 1.25  # of clutter. What comes and goes sooner may be a convoy on dark water
 _GROUP_BEAMS = 2.0
 _PRIOR_GROUPS = 2.0  # the scatter of single centroids counts as much as that of this many groups
 _MOST_DOUBT_BEAMWIDTHS = 0.1  # from the velocity's; a slower platform's clutter says nothing of use
-
+_MEMORY_SWEEPS, _LEAST_MEMORY_S = 2, 4.0  # two sweeps show the centroid in both directions
+_DRIFT_DEG2_PER_S = 1e-4  # a heading that nothing checks wanders by a quarter of a degree in ten minutes
+_COPY_EVERY_S = 0.5
 
 UNCHECKED = (
-    "the clutter cannot check the antenna's pointing (as in a hover, or over water), so the error bars take the logged "
-    "bearing as exact; give its accuracy as pointing.sigma_deg"
+    "the clutter has not shown where the antenna points (as in a hover, along the track, or over calm water), so until "
+    "it does the error bars take the logged bearing as exact; give its accuracy as pointing.sigma_deg"
 )
 
 
@@ -42,39 +46,144 @@ class Calibration(NamedTuple):
     found: bool = False  # whether the fit has replaced the settings
 
 
-class PointingCalibrator:
-    def __init__(self, radar: Radar, settings: PointingSettings, blocks: int) -> None:
-        self._radar, self._settings, self._blocks = radar, settings, blocks
-        self._centroids: deque[Centroid | None] = deque(maxlen=blocks)
-        self._heard: deque[bool] = deque(maxlen=blocks)
-        self._logged_deg = np.empty(0)  # the latest, for a log that runs early
-        self._previous: Calibration | None = None
-        self.calibration = Calibration(settings.offset_deg, settings.delay_s, settings.sigma_deg)
+@dataclass
+class _Sums:
+    """Each centroid is a vector z = (1, rate, error), in which both faults have a prior of 1, with a weight w."""
 
-    def add(self, centroid: Centroid | None, blocks: int) -> None:
-        """Take in the centroid, if there was one, that stands for the last few `blocks`."""
-        settings, most_deg = self._settings, _MOST_DOUBT_BEAMWIDTHS * self._radar.beamwidth_deg
-        useful = centroid and centroid.deg_per_mps * settings.velocity_sigma_mps < most_deg
-        self._centroids.extend([None] * blocks)
-        self._heard.extend([bool(useful)] * blocks)
-        if centroid and useful:
-            self._centroids[-1] = centroid._replace(fresh=min(blocks * centroid.fresh, 1.0))
-        given = Calibration(settings.offset_deg, settings.delay_s, settings.sigma_deg)
-        centroids = [each for each in self._centroids if each]
-        # Ground goes on from beam to beam. What comes and goes within one may be a convoy on dark water.
-        lasting = 2 * sum(self._heard) > len(self._heard) or sum(each.fresh for each in centroids) > _LEAST_BEAMS
-        self.calibration = _fit(centroids, given, settings.velocity_sigma_mps) if centroids and lasting else given
+    pulse: int = 0  # the blocks before this one have been taken in
+    tried_s: float = 0.0  # the time for which the clutter was listened to,
+    heard_s: float = 0.0  # and heard
+    beams: float = 0.0  # of fresh ground
+    trusted: bool = False  # there has been enough clutter to hold on to
+    latest_s: float = 0.0  # this and the next are of the last centroid
+    rate: float = 0.0
+    count: float = 0.0  # of independent centroids
+    deg_per_mps: float = 0.0  # summed with w
+    moments: Floats = field(default_factory=lambda: np.zeros((3, 3)))  # of w z z
+    group: Floats = field(default_factory=lambda: np.zeros(3))  # of w z, over the last `group_beams`
+    group_beams: float = 0.0
+    groups: float = 0.0  # how many came before it,
+    group_moments: Floats = field(default_factory=lambda: np.zeros((3, 3)))  # and the moments of their means
+
+    def fade(self, share: float) -> None:
+        for name in ("count", "deg_per_mps", "moments", "group", "groups", "group_moments"):
+            self.__dict__[name] *= share
+
+
+class PointingCalibrator:
+    """Old centroids fade only as new ones come. While none do, the estimate is held and its doubt grows."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._settings = context, context.settings.pointing
+        self._memory_s = max(_MEMORY_SWEEPS * context.header.sweep_s, _LEAST_MEMORY_S)
+        self._sums = _Sums()
+        for key, value in (context.calibration or {}).items():
+            setattr(self._sums, key, np.array(value) if isinstance(value, list) else value)
+        self._fitted = self.calibration = self._fit()
+        self._logged_deg = np.empty(0)  # the latest, for a log that runs early
+
+    def state(self) -> dict[str, Any]:
+        """Plain data for `Context.calibration`."""
+        return {key: each.tolist() if isinstance(each, np.ndarray) else each for key, each in vars(self._sums).items()}
 
     @property
     def unchecked(self) -> bool:
-        """Whether a scanning beam's log is taken as exact, since the clutter has said nothing for half the memory."""
-        silent = 2 * len(self._heard) >= self._blocks and not any(self._heard)
-        return silent and self._radar.scanning and not self._settings.sigma_deg
+        """Whether a scanning beam's log is taken as exact, since the clutter has said nothing yet."""
+        silent = self._sums.tried_s > _LEAST_S and not self._sums.heard_s
+        return silent and self._context.radar.scanning and not self._settings.sigma_deg
 
-    def correct(self, navigation: Navigation) -> Navigation:
-        """The next block's navigation, with true bearings and their standard error."""
-        now, before, self._previous = self.calibration, self._previous or self.calibration, self.calibration
-        clock, count = self._radar.clock, len(navigation)
+    def __call__(self, navigation: Navigation, due: tuple[Centroid | None, int] | None, found: Repairs) -> Navigation:
+        """One block's navigation, with true bearings and their standard error. `due` is as `Centroids` gives it."""
+        context, before = self._context, self._fitted
+        start_s, stop_s = context.time_s(found.pulse), context.time_s(found.stop)
+        if found.pulse >= self._sums.pulse:  # a replay starts earlier than the sums that it is given
+            self._sums.pulse = found.pulse
+            if found.pulse == context.mode.first_pulse or start_s // _COPY_EVERY_S != stop_s // _COPY_EVERY_S:
+                found.calibration.update(self.state())
+            if due:
+                centroid, blocks = due
+                most_deg = _MOST_DOUBT_BEAMWIDTHS * context.radar.beamwidth_deg
+                found.centroid.extend([stop_s, blocks * (stop_s - start_s)])
+                if centroid and centroid.deg_per_mps * self._settings.velocity_sigma_mps < most_deg:
+                    found.centroid.extend(map(float, centroid._replace(fresh=min(blocks * centroid.fresh, 1.0))))
+            self.add(found)
+        self.calibration = now = self._fitted
+        if self._sums.trusted:
+            drift_deg2 = _DRIFT_DEG2_PER_S * max(stop_s - self._sums.latest_s, 0)
+            self.calibration = now._replace(sigma_deg=math.sqrt(now.sigma_deg**2 + drift_deg2))
+        return self._corrected(navigation, before, self.calibration)
+
+    def add(self, block: Repairs) -> None:
+        """Take in what was measured in the next block."""
+        sums = self._sums
+        sums.pulse = block.stop
+        if not block.centroid:
+            return
+        time_s, span_s, *measured = block.centroid
+        if measured or not sums.trusted:
+            sums.fade(kept := math.exp(-span_s / self._memory_s))
+            sums.tried_s, sums.heard_s, sums.beams = (
+                kept * sums.tried_s + span_s,
+                kept * sums.heard_s,
+                kept * sums.beams,
+            )
+            if measured:
+                self._take(Centroid(*measured), time_s, span_s)
+            self._fitted = self._fit()
+
+    def _take(self, centroid: Centroid, time_s: float, span_s: float) -> None:
+        sums, given = self._sums, self._settings
+        drift = _DRIFT_DEG2_PER_S * max(time_s - span_s - sums.latest_s, 0) / _OFFSET_SIGMA_DEG**2
+        sums.fade(1 / (1 + drift * sums.moments.item(0)))
+        rate = centroid.rate_deg_s * _DELAY_SIGMA_S / _OFFSET_SIGMA_DEG
+        error = (centroid.error_deg - given.offset_deg - given.delay_s * centroid.rate_deg_s) / _OFFSET_SIGMA_DEG
+        variance, expected = (centroid.sigma_deg / _OFFSET_SIGMA_DEG) ** 2, _solve(sums.moments.tolist(), 1, 1, rate)
+        trust = 1 / (1 + (error - expected.error) ** 2 / (variance + expected.variance) / _OUTLIER_SIGMAS**2)
+        share = trust * min(max(2 * centroid.fresh, span_s / self._memory_s), 1)
+        if sums.group_beams >= _GROUP_BEAMS:
+            sums.group_moments += sums.group[:, None] * sums.group / (sums.group[0] + 1e-30)
+            sums.group, sums.group_beams, sums.groups = np.zeros(3), 0.0, sums.groups + 1
+        z, weight = np.array([1, rate, error]), share / variance
+        sums.moments += weight * z[:, None] * z
+        sums.group += weight * z
+        sums.count, sums.deg_per_mps = sums.count + share, sums.deg_per_mps + weight * centroid.deg_per_mps
+        sums.beams, sums.group_beams = sums.beams + centroid.fresh, sums.group_beams + centroid.fresh
+        sums.heard_s, sums.latest_s, sums.rate = sums.heard_s + span_s, time_s, rate
+        sums.trusted |= sums.beams > _LEAST_BEAMS or sums.heard_s > max(_LEAST_S, sums.tried_s / 2)
+
+    def _fit(self) -> Calibration:
+        """The likeliest hypothesis gives the correction. All four give its error, each by its probability."""
+        sums, given = self._sums, self._settings
+        if not (sums.trusted or 2 * sums.heard_s > sums.tried_s):
+            return Calibration(given.offset_deg, given.delay_s, given.sigma_deg)
+        # Ground may be rougher than each centroid's own error says, or smoother: bright ground pulls one way as it
+        # enters the beam, and back as it leaves. The misfit of the mean over a few beamwidths shows which.
+        rough = _solve(sums.moments.tolist(), 1, 1, sums.rate)
+        residual = np.array([-rough.offset, -rough.delay, 1])
+        prior = _PRIOR_GROUPS * max(residual @ sums.moments @ residual / sums.count, 1)
+        misfit = residual @ sums.group_moments @ residual + (residual @ sums.group) ** 2 / sums.group[0]
+        count = min(sums.count, 1)  # however little the beam moves, it has made one measurement
+        moments = (sums.moments * ((max(sums.groups - 1, 0) + _PRIOR_GROUPS) / (misfit + prior * count))).tolist()
+
+        # A velocity error across the track looks exactly like an offset, under every hypothesis.
+        doubt = (given.velocity_sigma_mps * sums.deg_per_mps / sums.moments.item(0) / _OFFSET_SIGMA_DEG) ** 2
+        fits = [_solve(moments, askew + doubt, late, sums.rate * late) for askew, late in _HYPOTHESES]
+        log_odds = [
+            fit.log_odds + math.log(_FAULT_ODDS) * sum(each) for fit, each in zip(fits, _HYPOTHESES, strict=True)
+        ]
+        best = log_odds.index(max(log_odds))
+        offset, delay = fits[best].offset * _HYPOTHESES[best][0], fits[best].delay
+        total = variance = 0.0
+        for fit, (askew, _), odds in zip(fits, _HYPOTHESES, log_odds, strict=True):
+            chance, other = math.exp(odds - log_odds[best]), fit.offset * askew + fit.delay * sums.rate
+            own = fit.variance + doubt if askew else fit.delay_variance * sums.rate**2
+            total, variance = total + chance, variance + chance * (own + (other - offset - delay * sums.rate) ** 2)
+        delay_s = min(max(given.delay_s + delay * _DELAY_SIGMA_S, -LONGEST_DELAY_S), LONGEST_DELAY_S)
+        sigma_deg = _OFFSET_SIGMA_DEG * math.sqrt(variance / total)
+        return Calibration(given.offset_deg + offset * _OFFSET_SIGMA_DEG, delay_s, sigma_deg, bool(best))
+
+    def _corrected(self, navigation: Navigation, before: Calibration, now: Calibration) -> Navigation:
+        clock, count = self._context.radar.clock, len(navigation)
         kept = math.ceil(clock.pulses(LONGEST_DELAY_S))
         logged_deg = np.concatenate([self._logged_deg, navigation.bearing_deg])
         self._logged_deg = logged_deg[-kept:]
@@ -88,6 +197,26 @@ class PointingCalibrator:
         return navigation.with_columns(antenna_bearing_deg=bearing_deg, pointing_sigma_deg=now.sigma_deg)
 
 
+class _Solution(NamedTuple):
+    offset: float
+    delay: float
+    delay_variance: float
+    error: float  # this and its variance are at one rate
+    variance: float
+    log_odds: float  # against there being no fault
+
+
+def _solve(moments: list[list[float]], offset_prior: float, delay_prior: float, rate: float) -> _Solution:
+    """Least squares for the two faults, given the prior variance of each."""
+    (a, b, u), (_, c, v), _ = moments
+    scale = (1 + a * offset_prior) * (1 + c * delay_prior) - b * b * offset_prior * delay_prior
+    oo, dd = offset_prior * (1 + c * delay_prior) / scale, delay_prior * (1 + a * offset_prior) / scale
+    od = -b * offset_prior * delay_prior / scale
+    offset, delay = oo * u + od * v, od * u + dd * v
+    log_odds = (offset * u + delay * v - math.log(scale)) / 2
+    return _Solution(offset, delay, dd, offset + delay * rate, oo + 2 * od * rate + dd * rate**2, log_odds)
+
+
 def _extended(values: Floats, rows: Floats, arm: int) -> Floats:
     """Interpolated; beyond either end, continued at the rate of the last `arm` rows."""
     last = len(values) - 1
@@ -95,41 +224,3 @@ def _extended(values: Floats, rows: Floats, arm: int) -> Floats:
     first_rate, last_rate = (values[min(arm, last)] - values[0]) / arm, (values[-1] - values[max(last - arm, 0)]) / arm
     beyond = first_rate * np.minimum(rows, 0) + last_rate * np.maximum(rows - last, 0)
     return np.interp(rows, np.arange(len(values)), values) + beyond
-
-
-def _fit(centroids: list[Centroid], given: Calibration, velocity_sigma_mps: float) -> Calibration:
-    """The likeliest hypothesis gives the correction. All four give its error, each by its probability."""
-    error_deg, sigma_deg, rate_deg_s, fresh, deg_per_mps = np.array(centroids).T
-    design = np.column_stack([np.ones(len(centroids)), rate_deg_s]) * _FAULT_SIGMAS  # so that both priors are 1
-    error_deg = error_deg - given.offset_deg - given.delay_s * rate_deg_s
-    shares = np.clip(2 * fresh, 1 / len(centroids), 1)  # however little the beam moves, it has made one measurement
-
-    weights = shares / sigma_deg**2
-    for _ in range(2):
-        rough = np.linalg.solve((design.T * weights) @ design + np.eye(2), (design.T * weights) @ error_deg)
-        misfit = np.square((error_deg - design @ rough) / sigma_deg)
-        trust = 1 / (1 + misfit / _OUTLIER_SIGMAS**2)
-        weights = trust * shares / sigma_deg**2
-    # Ground may be rougher than each centroid's own error says, or smoother: bright ground pulls one way as it enters
-    # the beam, and back as it leaves. The misfit of the mean over a few beamwidths shows which.
-    groups = (np.cumsum(fresh[::-1]) // _GROUP_BEAMS).astype(int)[::-1]
-    pulls, totals = np.bincount(groups, weights * (error_deg - design @ rough)), np.bincount(groups, weights)
-    prior = _PRIOR_GROUPS * max(np.average(misfit, weights=trust * shares), 1)
-    weights /= ((np.square(pulls) / (totals + 1e-30)).sum() + prior) / (max(len(totals) - 2, 0) + _PRIOR_GROUPS)
-
-    # A velocity error across the track looks exactly like an offset, under every hypothesis.
-    doubt = np.array([(velocity_sigma_mps * np.average(deg_per_mps, weights=weights) / _FAULT_SIGMAS[0]) ** 2, 0])
-    priors = _HYPOTHESES + doubt + 1e-12
-    information, pull = (design.T * weights) @ design, (design.T * weights) @ error_deg
-    covariances = np.linalg.inv(information + np.eye(2) / priors[:, None])
-    means = covariances @ pull
-    log_odds = (means @ pull + np.log(np.linalg.det(covariances) / priors.prod(axis=1))) / 2
-    log_odds += math.log(_FAULT_ODDS) * _HYPOTHESES.sum(axis=1)
-    chances, best = np.exp(log_odds - np.logaddexp.reduce(log_odds)), log_odds.argmax()
-
-    now = design[-1] * _HYPOTHESES  # what each hypothesis makes of the bearing at the latest rate
-    corrections = (now * means).sum(axis=1)
-    variances = np.einsum("hi,hij,hj->h", now, covariances, now) + now[:, 0] ** 2 * doubt[0]
-    sigma = math.sqrt(chances @ (variances + np.square(corrections - corrections[best])))
-    offset_deg, delay_s = (given[:2] + means[best] * _HYPOTHESES[best] * _FAULT_SIGMAS).tolist()
-    return Calibration(offset_deg, min(max(delay_s, -LONGEST_DELAY_S), LONGEST_DELAY_S), sigma, bool(best))

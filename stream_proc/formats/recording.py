@@ -24,6 +24,7 @@ from stream_proc.formats.sigmf.meta import capture_at, describe
 from stream_proc.formats.timescales import SECOND_NS, from_utc, to_utc
 from stream_proc.radar.header import STARE_SWEEP_S, Radar
 from stream_proc.radar.integrators import Integrators
+from stream_proc.radar.modes import FIRST, Mode, Timeline, check_change
 from stream_proc.radar.navigation import SUMS, Navigation
 from stream_proc.radar.pulses import Pulses, referred
 
@@ -44,8 +45,9 @@ class Recording:
 
     Attributes:
         radar: The header.
+        modes: Each `Mode` in order, from the header's own.
         datatype: The SigMF datatype of the stored samples.
-        bursts: The pulses `(start, stop)` of each unbroken stretch; one pair if none is missing.
+        bursts: The pulses `(start, stop)` of each unbroken stretch in one mode; one pair if none is missing.
         warnings: What was odd but could be read, a line each.
     """
 
@@ -59,6 +61,10 @@ class Recording:
         self._bearing_deg = channels.metadata.extension.bearing_deg % 360
         fields = self._moving(files) if channels.metadata.extension.navigation else {}
         self.radar = self._with_burst(validate(channels.radar_fields | fields, Radar, channels.metadata.name))
+        self.timeline = Timeline(self.radar, channels.modes)
+        self.modes = self.timeline.modes
+        for mode in self.modes:
+            validate(dict(self.radar) | mode.changes, Radar, f"{channels.metadata.name}, from pulse {mode.first_pulse}")
         if not self.radar.located:
             self.warnings.append(
                 f"{channels.metadata.name}: without {EXTENSION}:origin the radar is put at 0 N 0 E, so positions "
@@ -74,16 +80,22 @@ class Recording:
         """The pulses numbered from `start` to before `stop`, or to the end. The samples may be read-only.
 
         Missing pulses are zeros, and the navigation is NaN within a long hole in the log.
+
+        Raises:
+            InputError: The mode changes among them.
         """
         start, stop = self._within(start, stop)
+        (_, change, mode), *later = self.timeline.spans(start, stop)
+        if later:
+            raise InputError(f"{self.path}: the mode changes at pulse {change}; read up to there, or use batches()")
         numbers = range(min(start, len(self) - 1) // _BLOCK_PULSES, max(stop - 1, 0) // _BLOCK_PULSES + 1)
         parts = [self._block(n)[max(start - n * _BLOCK_PULSES, 0) : stop - n * _BLOCK_PULSES] for n in numbers]
-        parts = parts or [self._block(0)[:0]]
-        navigation = Navigation(np.concatenate([part.table for part in parts]), parts[0].columns)
-        return Pulses(start, self._channels.read(start, stop), navigation)
+        navigation = _joined(parts or [self._block(0)[:0]])
+        size = mode.samples_per_pulse or self.radar.samples_per_pulse
+        return Pulses(start, self._channels.read(start, stop, size), navigation, mode)
 
     def batches(self, size: int | None = None, start: int = 0, stop: int | None = None) -> Iterator[Pulses]:
-        """The pulses of [start, stop) that are not missing, in batches that never span a gap.
+        """The pulses of [start, stop) that are not missing, in batches that never span a gap or a change of mode.
 
         Args:
             size: The most pulses in a batch. By default, as many as stay in the cache and add little delay.
@@ -95,7 +107,8 @@ class Recording:
             size = max(min(fitting, round(self.radar.clock.pulses(_BATCH_S))), 1)
         if size < 1:
             raise InputError(f"a batch must hold at least one pulse (got {size})")
-        spans = self._bursts_in(*self._within(start, stop))
+        bursts = self._bursts_in(*self._within(start, stop))
+        spans = (span[:2] for burst in bursts for span in self.timeline.spans(*burst))
         return (self.read(first, min(first + size, high)) for low, high in spans for first in range(low, high, size))
 
     def _moving(self, files: Files) -> dict[str, Any]:
@@ -103,7 +116,7 @@ class Recording:
         metadata, given = self._channels.metadata, self._channels.radar_fields
         # A log may give the reference range, but the wavelength and the clock are needed to read it.
         standing = validate({"reference_range_m": 1.0} | given, Radar, metadata.name)
-        self._log = log = NavigationLog(files, metadata, standing, self.bursts)
+        self._log = log = NavigationLog(files, metadata, Timeline(standing, self._channels.modes), self.bursts)
         self.warnings += log.warnings
         return log.radar_fields
 
@@ -132,16 +145,22 @@ class Recording:
                 integrator, recorded = self._integrators[block], self._bursts_in(start, stop)
                 if recorded or block == number:
                     integrator = copy.deepcopy(integrator)
-                    self._latest = latest = block, integrator.complete(start, self._logged(start, stop))
+                    spans = self.timeline.spans(start, stop)
+                    parts = [integrator.complete(low, self._logged(low, high, mode), mode) for low, high, mode in spans]
+                    self._latest = latest = block, _joined(parts)
                 self._integrators[block + 1] = integrator if recorded else self._integrators[block]
         assert latest is not None
         return latest[1]
 
-    def _logged(self, start: int, stop: int) -> Navigation:
+    def _logged(self, start: int, stop: int, mode: Mode) -> Navigation:
+        radar = mode.of(self.radar)
         if self._log is None:
-            return Navigation.of(np.zeros((stop - start, 3)), self._bearing_deg, self.radar.reference_range_m)
-        time_s = self.radar.clock.seconds(np.arange(start, stop))
-        return referred(self._log.at(time_s, self.radar.reference_range_m), self.radar)
+            return Navigation.of(np.zeros((stop - start, 3)), self._bearing_deg, radar.reference_range_m)
+        return referred(self._log.at(mode.time_s(np.arange(start, stop), radar), radar.reference_range_m), radar)
+
+
+def _joined(parts: list[Navigation]) -> Navigation:
+    return Navigation(np.concatenate([part.table for part in parts]), parts[0].columns)
 
 
 class RecordingWriter:
@@ -168,7 +187,8 @@ class RecordingWriter:
         if datatype.startswith("r") and not radar.real_samples:
             raise InputError(f"{self.path}: {datatype} holds no I and Q, which this radar has; use c{datatype[1:]}")
         self._datatype = "r" + datatype[1:] if radar.real_samples else datatype
-        self._first_pulse = self._next_pulse = self._stored = 0
+        self._next_pulse = self._stored = self._index = 0  # the last two count samples: of the file, and of the stream
+        self._mode, self._first_s = FIRST, 0.0
         self._columns: list[str] = []
         navigation = Path(self._prefix + ".nav.csv")
         self._navigation_name = navigation.name
@@ -177,7 +197,7 @@ class RecordingWriter:
             Path(self._prefix + DATA).unlink(missing_ok=True)  # a reader that has it mapped keeps the old one
             self._data = files.enter_context(Path(self._prefix + DATA).open("wb"))
             self._log = files.enter_context(navigation.open("w", encoding="utf-8"))
-            self._describe()
+            self._describe(radar)
             self._files = files.pop_all()
 
     def write(self, pulses: Pulses) -> None:
@@ -189,16 +209,18 @@ class RecordingWriter:
         values, clipped = to_stored(pulses.samples, self._kind)
         with self._writing():
             if not self._stored:
-                self._begin(pulses.first_pulse, columns)
-            elif pulses.first_pulse > self._next_pulse:
-                self._add_capture(pulses.first_pulse - self._first_pulse)
-            time_s = self._radar.clock.seconds(pulses.first_pulse - self._first_pulse + np.arange(len(pulses)))
+                self._begin(pulses, columns)
+            elif pulses.first_pulse > self._next_pulse or pulses.mode != self._mode:
+                self._add_capture(pulses)
+            time_s = pulses.mode.time_s(pulses.first_pulse + np.arange(len(pulses)), self._radar) - self._first_s
             rows = np.column_stack([time_s, *map(pulses.navigation.column, self._columns)]).tolist()
             self._log.writelines(",".join(map(repr, row)) + "\n" for row in rows)
             self._log.flush()  # first, so that the log always covers the samples
             self._data.write(values.data)
             self._data.flush()
-        self._stored, self._next_pulse = self._stored + len(pulses), pulses.first_pulse + len(pulses)
+        samples = len(pulses) * pulses.samples.shape[1]
+        self._stored, self._index = self._stored + samples, self._index + samples
+        self._next_pulse, self._mode = pulses.first_pulse + len(pulses), pulses.mode
         self.clipped += clipped
 
     def close(self) -> None:
@@ -215,7 +237,7 @@ class RecordingWriter:
             logging.getLogger(__name__).warning("%s: %d values did not fit %s", self.path, self.clipped, self._datatype)
 
     def _check(self, pulses: Pulses, columns: list[str]) -> None:
-        radar, samples = self._radar, pulses.samples
+        radar, samples = pulses.mode.of(self._radar), pulses.samples
         shape = (len(pulses.navigation), radar.samples_per_pulse, radar.channels)
         if radar.real_samples and samples.dtype.kind == "c":
             raise InputError(f"{self.path}: the samples are complex, but the radar has real_samples")
@@ -223,28 +245,33 @@ class RecordingWriter:
             raise InputError(f"{self.path}: samples of shape {samples.shape} are not [pulse, sample, channel] {shape}")
         if self._stored and pulses.first_pulse < self._next_pulse:
             raise InputError(f"{self.path}: pulse {pulses.first_pulse} is out of order: the next is {self._next_pulse}")
+        check_change(self._radar, self._mode, pulses.mode, self._next_pulse, pulses.first_pulse)
         if self._stored and set(columns) != set(self._columns):
             raise InputError(f"{self.path}: the navigation's columns have changed; give every batch the same")
 
-    def _begin(self, first_pulse: int, columns: list[str]) -> None:
-        self._first_pulse, self._columns = first_pulse, columns
+    def _begin(self, pulses: Pulses, columns: list[str]) -> None:
+        self._first_s, self._columns = pulses.mode.time_s(pulses.first_pulse, self._radar), columns
         self._log.write(",".join(["time_s", *columns]) + "\n")
-        if first_pulse and self._radar.start_time:
-            start_ns = from_utc(self._radar.start_time) + round(self._radar.clock.seconds(first_pulse) * SECOND_NS)
+        if self._first_s and self._radar.start_time:
+            start_ns = from_utc(self._radar.start_time) + round(self._first_s * SECOND_NS)
             self._radar = self._radar.model_copy(update={"start_time": to_utc(start_ns)})
-            self._describe()
+        self._describe(pulses.mode.of(self._radar))
 
-    def _describe(self) -> None:
+    def _describe(self, radar: Radar) -> None:
         with replacing(self.path) as draft:
-            draft.write_bytes(describe(self._radar, self._datatype, self._navigation_name).encode())
+            draft.write_bytes(describe(radar, self._datatype, self._navigation_name).encode())
 
-    def _add_capture(self, pulse: int) -> None:
+    def _add_capture(self, pulses: Pulses) -> None:
         """In place, since a burst radar would otherwise have the whole list written again for every burst."""
+        before, radar, mode = self._mode.of(self._radar), pulses.mode.of(self._radar), pulses.mode
+        time_s = mode.time_s(pulses.first_pulse, radar)
+        # The reader counts a pause in pulses of the old mode, and without a date it has nothing else to go by.
+        missing = before.clock.pulses(time_s - self._mode.time_s(self._next_pulse, before))
+        self._index += max(round(missing * before.samples_per_pulse), 0)
+        capture = capture_at(radar, self._stored, self._index, time_s - self._first_s, before)
         with self.path.open("r+b") as file:
             file.seek(-len(_END_OF_CAPTURES), os.SEEK_END)
-            file.write(
-                b",\n    " + json.dumps(capture_at(self._radar, self._stored, pulse)).encode() + _END_OF_CAPTURES
-            )
+            file.write(b",\n    " + json.dumps(capture).encode() + _END_OF_CAPTURES)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -50,3 +50,9 @@ def parse_utc(text: str) -> tuple[int, float]:
     # From the start of the minute, which has 61 seconds when it ends in a leap second.
     minute_ns = from_utc(datetime(year, month, day, hour, minute, tzinfo=offset))
     return minute_ns + second * SECOND_NS + int(fraction[:9].ljust(9, "0")), 10.0 ** -len(fraction)
+
+
+def utc(start: datetime | None, time_s: float) -> str | None:
+    """A stream's time in ISO 8601, if the time of its pulse 0 is known."""
+    time = start and start.astimezone(UTC) + timedelta(seconds=time_s)
+    return time.isoformat(timespec="milliseconds").replace("+00:00", "Z") if time else None

@@ -37,7 +37,7 @@ class Wedge(NamedTuple):
 class Imager:
     def __init__(self, context: Context) -> None:
         self._context, self._grid = context, RangeGrid.of(context.radar)
-        self._pixel_m = pixel_size_m(context.radar, context.settings.image)
+        self._pixel_m = pixel_size_m(context.header, context.settings.image)
         self._swept = Dwell.of(context.radar).swept
         self._radiometry = Radiometry(context)
         self.autofocused = 0  # CPIs

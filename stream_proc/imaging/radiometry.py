@@ -21,18 +21,23 @@ class Radiometry:
         self._radar = radar = context.radar
         self._curved = context.terrain is not None
         self._exponent, self._per_speed = context.settings.image.range_exponent, None
+        # Without a calibration, every mode is scaled to the stream's first, so that their maps are alike.
+        further = radar.reference_range_m / context.header.reference_range_m
+        self._scale = further**self._exponent * (
+            1 if radar.fixed else context.header.blind_speed_mps / radar.blind_speed_mps
+        )
         if radar.unit_echo_db is not None and not radar.fixed:
             # A cell of ground returns sigma nought times its area: the width of the range response by the
             # cross-range of one cycle a pulse, which is range * blind speed / speed.
             compressor = Compressor(radar, context.settings.compress.sidelobe_db)
             unit = 10 ** (radar.unit_echo_db / 10) * compressor.peak_gain * compressor.equivalent_width_m
-            self._exponent = _GROUND_EXPONENT
+            self._exponent, self._scale = _GROUND_EXPONENT, 1.0
             self._per_speed = 1 / (unit * radar.reference_range_m * radar.blind_speed_mps)
 
     def by_range(self, cpi: Cpi, ground_m: Floats, range_m: Floats) -> Floats:
         """For the boresight's ground [cell, 3], at these slant ranges."""
         radar = self._radar
-        gain = (np.maximum(range_m, 0.0) / radar.reference_range_m) ** self._exponent
+        gain = self._scale * (np.maximum(range_m, 0.0) / radar.reference_range_m) ** self._exponent
         if radar.elevation_pattern is None and self._per_speed is None:
             return gain
         sight_m = ground_m - cpi.antenna_m

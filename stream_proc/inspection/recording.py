@@ -12,10 +12,12 @@ from stream_proc.inspection.diagnosis import PROBES, Diagnosis
 from stream_proc.inspection.finding import Finding
 from stream_proc.inspection.probe import Probe, probe_numbers, span_pulses
 from stream_proc.radar.geometry import ground_point
+from stream_proc.radar.header import Radar
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.radar.terrain import Terrain
 from stream_proc.settings import Settings
 
+_MOST_MODES = 4  # that are checked
 _GOLDEN_RATIO = 0.6180339887
 _READ_SAMPLES = 1 << 18  # a probe of more is read pulse by pulse, since reading may convert all that it spans
 
@@ -29,15 +31,29 @@ class Inspection(NamedTuple):
 
 def inspect_recording(recording: Recording, settings: Settings) -> Inspection:
     """Test a recording's samples against its header and its navigation."""
-    RangeGrid.of(recording.radar).check_memory(recording.radar.channels)
-    terrain = ground_of(recording.radar, settings)
-    diagnosis, pulses, covered = Diagnosis(Context(recording.radar, settings, terrain)), 0, True
-    for probe in _probes(recording):
-        diagnosis.add(probe)
-        pulses, covered = pulses + len(probe), covered and (terrain is None or _covers(terrain, probe))
+    context = Context(recording.radar, settings, terrain := ground_of(recording.radar, settings))
+    bursts: dict[Radar, list[tuple[int, int]]] = {}
+    for burst in recording.bursts:
+        for start, stop, mode in recording.timeline.spans(*burst):
+            bursts.setdefault(mode.of(recording.radar), []).append((start, stop))
+    for radar in bursts:
+        RangeGrid.of(radar).check_memory(radar.channels)
+    findings, pulses, covered = list[Finding](), 0, True
+    for radar in sorted(bursts, key=lambda radar: sum(start - stop for start, stop in bursts[radar]))[:_MOST_MODES]:
+        mode = recording.timeline.mode_at(bursts[radar][0][0])
+        diagnosis, before = Diagnosis(context.in_mode(mode)), pulses
+        for probe in _probes(recording, radar, bursts[radar]):
+            diagnosis.add(probe)
+            pulses, covered = pulses + len(probe), covered and (terrain is None or _covers(terrain, probe))
+        if pulses > before:  # the commonest mode gives every finding, and the others add their warnings
+            warned = {each.subject for each in findings if each.verdict == "warning"}
+            for each in diagnosis.findings():
+                if not before:
+                    findings.append(each)
+                elif each.verdict == "warning" and each.subject not in warned:
+                    findings.append(each._replace(text=f"in the mode from {mode.start_s:.4g} s, {each.text}"))
     if not pulses:
         return Inspection([Finding("Samples", "unknown", "none of the pulses tried has navigation")], 0)
-    findings = diagnosis.findings()
     if settings.terrain.file and not covered:
         text = f"{settings.terrain.file}: the beam leaves this terrain model, whose edge then stands in for the ground"
         findings.append(Finding("Terrain", "warning", text))
@@ -60,16 +76,16 @@ def check_hashes(recording: Recording) -> list[Finding]:
     ]
 
 
-def _probes(recording: Recording) -> Iterator[Probe]:
+def _probes(recording: Recording, radar: Radar, bursts: list[tuple[int, int]]) -> Iterator[Probe]:
     """One in each equal part of the recorded pulses, at uneven places so that they cannot keep step with a scan."""
-    radar, span = recording.radar, span_pulses(recording.radar)
-    recorded = np.cumsum([stop - start for start, stop in recording.bursts])
+    span = span_pulses(radar)
+    recorded = np.cumsum([stop - start for start, stop in bursts])
     count = int(np.clip(recorded[-1] // span, 1, PROBES))
     part = recorded[-1] // count
     for number in range(count):
         place = number * part + int(max(part - span, 0) * ((0.5 + number * _GOLDEN_RATIO) % 1))
         burst = int(np.searchsorted(recorded, place, "right"))
-        first, last = recording.bursts[burst]
+        first, last = bursts[burst]
         start = max(last - max(int(recorded[burst] - place), span), first)
         numbers = probe_numbers(radar, start, min(start + span, last))
         small = span * radar.samples_per_pulse * radar.channels <= _READ_SAMPLES

@@ -10,11 +10,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from stream_proc.conditioning.pointing import PointingCalibrator
 from stream_proc.errors import InputError, optional
 from stream_proc.formats.recording import Recording
-from stream_proc.offline.span import Part, context_of, process_span
+from stream_proc.messages import Repairs
+from stream_proc.offline.span import Part, context_of, process_span, reach, survey
 from stream_proc.output.merge import BEGINNING, END
-from stream_proc.pipeline import Pipeline
 from stream_proc.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -28,30 +29,41 @@ _LOOK_EVERY_S, _WORKERS_S = 5.0, 300.0  # a batch system may take minutes to sta
 
 def on_cluster(recording: Recording, settings: Settings, scheduler: str) -> Iterator[Part]:
     """In order, with few tasks ahead, so that memory does not grow with the recording. Dask redoes a dead worker's."""
-    spans = _spans(recording, Pipeline(context_of(recording, settings)))
+    context = context_of(recording, settings)
+    overlap, warm_up = reach(context, recording)
+    spans, calibrator = list(_spans(recording, overlap, warm_up)), PointingCalibrator(context)
     # Absolute, but with links left as they are: a recording's files must still be found beside each other.
     path = recording.path.absolute()
     files = {key: value.absolute() for key, value in settings.terrain if isinstance(value, Path)}
     settings = settings.model_copy(update={"terrain": settings.terrain.model_copy(update=files)})
     with _client(scheduler) as client:
-        pending: deque[Any] = deque()
-        for span in spans:
-            pending.append(client.submit(_task, path, client.id, settings, *span, pure=False))
-            while len(pending) >= max(_TASKS_AHEAD * sum(client.nthreads().values()), 1):
+        # The pointing at any pulse depends on all the clutter before it. So that is measured first, span by span.
+        unsurveyed = iter(spans[:-1] if settings.pointing.calibrate else [])
+        surveys, pending, blocks = deque[Any](), deque[Any](), deque[Repairs]()
+        for start, stop in spans:
+            ahead = max(_TASKS_AHEAD * sum(client.nthreads().values()), 1)
+            for span in itertools.islice(unsurveyed, max(ahead - len(surveys), 0)):
+                surveys.append(client.submit(_survey, path, client.id, settings, *span, pure=False))
+            if start > 0 and surveys:
+                blocks += _result(client, surveys.popleft(), scheduler)
+            while blocks and blocks[0].pulse < start - overlap:
+                calibrator.add(blocks.popleft())
+            pending.append(client.submit(_task, path, client.id, settings, start, stop, calibrator.state(), pure=False))
+            while len(pending) >= ahead:
                 yield from _result(client, pending.popleft(), scheduler)
         while pending:
             yield from _result(client, pending.popleft(), scheduler)
 
 
-def _spans(recording: Recording, pipeline: Pipeline) -> Iterator[tuple[int, int]]:
+def _spans(recording: Recording, overlap: int, warm_up: int) -> Iterator[tuple[int, int]]:
     """Whole sweeps' worth of pulses."""
     sweep = max(round(recording.radar.clock.pulses(recording.radar.sweep_s)), 1)
-    least = max(_LEAST_OVERLAPS * pipeline.overlap, _LEAST_WARM_UPS * pipeline.warm_up)
+    least = max(_LEAST_OVERLAPS * overlap, _LEAST_WARM_UPS * warm_up)
     length = sweep * math.ceil(least / sweep - 0.5) or sweep
     return itertools.pairwise([BEGINNING, *range(length, len(recording), length), END])
 
 
-def _result(client: Any, task: Any, scheduler: str) -> list[Part]:
+def _result(client: Any, task: Any, scheduler: str) -> list:
     """Wait for as long as the cluster has workers."""
     deadline = None
     while True:
@@ -75,8 +87,12 @@ def _reopened(path: Path, run: str) -> Recording:
     return Recording(path)
 
 
-def _task(path: Path, run: str, settings: Settings, own_start: int, own_stop: int) -> list[Part]:
-    return list(process_span(_reopened(path, run), settings, own_start, own_stop))
+def _task(path: Path, run: str, settings: Settings, own_start: int, own_stop: int, calibration: dict) -> list[Part]:
+    return list(process_span(_reopened(path, run), settings, own_start, own_stop, calibration))
+
+
+def _survey(path: Path, run: str, settings: Settings, own_start: int, own_stop: int) -> list[Repairs]:
+    return survey(_reopened(path, run), settings, own_start, own_stop)
 
 
 def _client(scheduler: str) -> Any:

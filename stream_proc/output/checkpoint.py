@@ -1,6 +1,7 @@
 """What the sink stores besides maps: the logs, the checkpoint that a restart resumes from, and the summary."""
 
 import math
+import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,6 +22,7 @@ from stream_proc.output.merge import BEGINNING
 from stream_proc.radar.header import Radar
 
 _KEPT_GAPS = 100
+_SUMMARY_BYTES_PER_S = 200_000  # one that lists hundreds of streams is written less often
 
 
 class Gap(BaseModel):
@@ -42,6 +44,7 @@ class StreamRecord(BaseModel):
     settings: dict[str, Any]
     began: datetime = Field(default_factory=lambda: datetime.now(UTC))  # when it reached the sink
     first_pulse: int
+    mode: dict[str, Any] | None = None  # the latest, if it has changed
     pulses_in: int = 0
     pulses_lost: int = 0
     pulses_not_imaged: int = 0
@@ -99,6 +102,8 @@ class Checkpoint(BaseModel):
 
     format_version: int = FORMAT_VERSION
     streams: list[StreamRecord] = []
+    earlier_streams: int = 0  # in the file, so many are left out of `streams`; they have a file of their own
+    modes: list[dict[str, Any]] = []  # the latest
     reports_until: int = BEGINNING
     tiles_until: int = BEGINNING
     tracker: dict[str, Any] | None = None  # the state of the `Exploitation`
@@ -107,6 +112,7 @@ class Checkpoint(BaseModel):
     rejected_bytes: int = 0
     roads_bytes: int = 0
     traffic_bytes: int = 0
+    modes_bytes: int = 0
     service: dict[str, Any] = {}  # kept for the process around the sink
 
 
@@ -115,7 +121,8 @@ def claim_unused(folder: OutputFolder) -> None:
     with folder.lock():
         if folder.holds_results() or (folder.summary.exists() and not folder.checkpoint.exists()):
             raise InputError(f"{folder.path} already holds results; choose another --out, or remove it")
-        for path in (folder.summary, folder.checkpoint, folder.dwells, folder.rejected, folder.roads, folder.traffic):
+        logs = folder.dwells, folder.modes, folder.rejected, folder.roads, folder.traffic
+        for path in (folder.summary, folder.checkpoint, folder.earlier_streams, *logs):
             path.unlink(missing_ok=True)
 
 
@@ -124,7 +131,8 @@ class CheckpointStore:
 
     def __init__(self, folder: OutputFolder, settings: dict[str, Any], log_budget_bytes: float = math.inf) -> None:
         self._folder, self._settings = folder, settings
-        budgets = dict.fromkeys(("detections", "tracks", "dwells"), log_budget_bytes)
+        self._filed = 0  # streams, in the file of earlier ones
+        budgets = dict.fromkeys(("detections", "tracks", "dwells", "modes"), log_budget_bytes)
         if settings.get("locate", {}).get("log_rejected"):
             budgets["rejected"] = log_budget_bytes
         if settings.get("roads", {}).get("file"):
@@ -142,6 +150,7 @@ class CheckpointStore:
         self._error: str | None = None
         self._thread = ThreadPoolExecutor(1, "checkpoint")
         self._saving: Future | None = None
+        self._summarised, self._summary_due = self.saved, 0.0
 
     @property
     def disk_error(self) -> str | None:
@@ -173,8 +182,9 @@ class CheckpointStore:
             return
         sizes = {f"{name}_bytes": json_log.size for name, json_log in self.logs.items() if name != "dwells"}
         checkpoint = snapshot().model_copy(update=sizes)
-        if checkpoint != self.saved or wait:
-            self._saving = self._thread.submit(self._write, checkpoint)
+        summary = wait or (checkpoint != self._summarised and time.monotonic() >= self._summary_due)
+        if summary or checkpoint != self.saved:
+            self._saving = self._thread.submit(self._write, checkpoint, summary)
             if wait:
                 self._saving.result()
 
@@ -189,17 +199,29 @@ class CheckpointStore:
                 raise InputError(f"{folder.path} holds results that cannot be continued; choose another --out")
             return Checkpoint()
         try:
-            return Checkpoint.model_validate(read_versioned(folder.checkpoint))
-        except ValidationError:
+            saved = Checkpoint.model_validate(read_versioned(folder.checkpoint))
+            if count := saved.earlier_streams:
+                earlier = read_versioned(folder.earlier_streams)["streams"]
+                saved.streams[:0] = [StreamRecord.model_validate(earlier[stream]) for stream in range(count)]
+            self._filed, saved.earlier_streams = count, 0
+            return saved
+        except (ValidationError, LookupError, FileNotFoundError):
             raise InputError(f"{folder.checkpoint} is damaged; choose another --out") from None
 
-    def _write(self, checkpoint: Checkpoint) -> None:
+    def _write(self, checkpoint: Checkpoint, summary: bool) -> None:
+        folder, earlier = self._folder, checkpoint.streams[:-1]
         try:
             for json_log in self._logs:
                 json_log.sync()
-            write_durably(self._folder.checkpoint, checkpoint.model_dump_json())
-            summary = summarise(checkpoint.streams, self._settings)
-            write_durably(self._folder.summary, to_json(summary, indent=1).decode() + "\n")
+            if len(earlier) > self._filed:
+                write_durably(folder.earlier_streams, Checkpoint.model_construct(streams=earlier).model_dump_json())
+                self._filed = len(earlier)
+            latest = {"streams": checkpoint.streams[-1:], "earlier_streams": len(earlier)}
+            write_durably(folder.checkpoint, checkpoint.model_copy(update=latest).model_dump_json())
+            if summary:
+                text = to_json(summarise(checkpoint.streams, self._settings), indent=1).decode() + "\n"
+                write_durably(folder.summary, text)
+                self._summarised, self._summary_due = checkpoint, time.monotonic() + len(text) / _SUMMARY_BYTES_PER_S
         except OSError as error:
             self._error = f"{self._folder.path}: {error.strerror}"
         else:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stream_proc.context import Context
 from stream_proc.output.json_log import Record
 from stream_proc.radar.design import dwell_pulses
 from stream_proc.radar.header import Radar
@@ -16,13 +17,13 @@ def interval_pulses(radar: Radar) -> int:
     return max(round(min(max(dwell_pulses(radar), clock.pulses(_SHORTEST_S)), clock.pulses(_LONGEST_S))), 1)
 
 
-def dwells_in(radar: Radar, first_pulse: int, navigation: Navigation) -> list[Record]:
+def dwells_in(context: Context, first_pulse: int, navigation: Navigation) -> list[Record]:
     """The records for one batch. They are at fixed pulse numbers, and so do not depend on the size of the batches."""
-    interval = interval_pulses(radar)
+    interval = interval_pulses(context.radar)
     return [
         {
             "pulse": first_pulse + row,
-            "time_s": round(float(radar.clock.seconds(first_pulse + row)), 6),
+            "time_s": round(float(context.time_s(first_pulse + row)), 6),
             "sweep": int(navigation.sweep[row]),
             "antenna_m": np.round(navigation.position_m[row], 3).tolist(),
             "bearing_deg": round(float(navigation.bearing_deg[row]) % 360, 4),

@@ -8,8 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from stream_proc.errors import InputError
-from stream_proc.output.json_log import files_of
+from stream_proc.output.json_log import files_of, read_records
+from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import Mode, Timeline
 
 try:
     import fcntl
@@ -41,6 +45,10 @@ class OutputFolder:
         return self.path / "dwells.jsonl"
 
     @property
+    def modes(self) -> Path:
+        return self.path / "modes.jsonl"
+
+    @property
     def roads(self) -> Path:
         return self.path / "roads.jsonl"
 
@@ -63,6 +71,10 @@ class OutputFolder:
     @property
     def checkpoint(self) -> Path:
         return self.path / ".checkpoint.json"
+
+    @property
+    def earlier_streams(self) -> Path:
+        return self.path / ".streams.json"
 
     @contextmanager
     def lock(self) -> Iterator[None]:
@@ -87,6 +99,16 @@ class OutputFolder:
     def holds_results(self) -> bool:
         logs = [path for log in (self.detections, self.tracks) for path in files_of(log)]
         return any(log.stat().st_size for log in logs) or any(self.images.glob("*"))
+
+    def timelines(self, headers: list[Radar]) -> list[Timeline]:
+        """One for each stream."""
+        modes: dict[int, list[Mode]] = {}
+        try:
+            for record, _ in read_records(self.modes) if files_of(self.modes) else ():
+                modes.setdefault(record["stream"], []).append(Mode(**record["mode"]))
+        except (KeyError, TypeError, ValidationError):
+            raise InputError(f"{self.modes} is damaged; restore the file") from None
+        return [Timeline(header, modes.get(stream, ())) for stream, header in enumerate(headers)]
 
     def read_summary(self) -> dict[str, Any]:
         if not self.summary.is_file():

@@ -22,6 +22,7 @@ from stream_proc.output.map_files import MapFiles, MapName, mosaic_path
 from stream_proc.output.mosaic import Mosaic
 from stream_proc.output.picture import Mover, Picture
 from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import Timeline
 from stream_proc.settings.processing import ImageSettings
 
 log = logging.getLogger(__name__)
@@ -96,10 +97,10 @@ class Maps:
         """The mean of the finished sweeps."""
         return self._stream.flight.mosaic if self._stream else None
 
-    def begin(self, stream: int, radar: Radar) -> None:
+    def begin(self, stream: int, radar: Radar, timeline: Timeline | None = None) -> None:
         """Start a stream, or resume it after a restart: sweeps that are already on disk are not written again."""
         self.finish()
-        self._stream = _StreamMaps(stream, radar, self._files, self.counts, self._megapixels)
+        self._stream = _StreamMaps(stream, timeline or Timeline(radar), self._files, self.counts, self._megapixels)
         self._submit(self._stream.start)  # while no detection can yet be waiting
 
     def add(self, batch: Tiles) -> None:
@@ -153,8 +154,11 @@ class Maps:
 class _StreamMaps:
     """The maps of one stream. Only the maps' thread calls it."""
 
-    def __init__(self, stream: int, radar: Radar, files: MapFiles, counts: Counter[str], megapixels: float) -> None:
-        self._stream, self._radar, self._files, self._counts = stream, radar, files, counts
+    def __init__(
+        self, stream: int, timeline: Timeline, files: MapFiles, counts: Counter[str], megapixels: float
+    ) -> None:
+        self._stream, self._timeline, self._files, self._counts = stream, timeline, files, counts
+        radar = timeline.header
         self._origin = radar.origin if radar.located else None
         self._quantity = "power" if radar.unit_echo_db is None or radar.fixed else "sigma nought"
         self._megapixels = 0 if radar.fixed else megapixels
@@ -202,7 +206,7 @@ class _StreamMaps:
         if self._open and (tile.sweep, tile.pixel_m) != (self._open.sweep, self._open.mosaic.pixel_m):
             self._close_sheet(tile.pulse)
         if self._open is None:
-            mosaic = Mosaic(tile.pixel_m, looks=None if self._radar.scanning else {})
+            mosaic = Mosaic(tile.pixel_m, looks=None if self._timeline.radar_at(tile.pulse).scanning else {})
             self._open = Sheet(tile.sweep, tile.pulse, tile.pulse, mosaic, Mosaic(tile.pixel_m))
             retired, self.sheets = self.sheets[:-1], (*self.sheets[-1:], self._open)
             if retired:
@@ -220,7 +224,7 @@ class _StreamMaps:
         name = MapName(self._stream, sheet.last_pulse, sheet.sweep)
         image = sheet.image(self._quantity)
         if self._write(name, ".tif", partial(write_map, image=image, origin=self._origin)):
-            first_s, last_s = self._radar.clock.seconds(sheet.first_pulse), self._radar.clock.seconds(sheet.last_pulse)
+            first_s, last_s = map(self._timeline.time_s, (sheet.first_pulse, sheet.last_pulse))
             caption = f"Stream {self._stream}, sweep {sheet.sweep}, {first_s:.1f} to {last_s:.1f} s"
             self._waiting.append(_WaitingPicture(name, sheet.first_pulse, end_pulse, Picture(sheet.mosaic, caption)))
         if self._megapixels:

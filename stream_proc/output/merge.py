@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from stream_proc.messages import Reports, Tiles
+from stream_proc.radar.modes import FIRST, Mode
 
 # A result's anchor, the pulse that it belongs to, may lie a little outside the stream. So the first segment owns the
 # anchors from BEGINNING, and the last those up to END.
@@ -27,6 +28,7 @@ class Share:
     closes: bool = False
     cause: str = "missing"  # of the gap before `start`, if there is one
     lost_at: str = "compress"
+    mode: Mode = FIRST
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from stream_proc.arrays import Floats
 from stream_proc.radar.geometry import closing_speed_mps, ground_point
 from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import FIRST, Mode
 from stream_proc.radar.navigation import SUMS, Navigation
 
 LONGEST_BRIDGE_S = 0.1
@@ -23,14 +24,17 @@ class Integrators:
 
     def __init__(self, radar: Radar) -> None:
         self.bridged_pulses = 0
-        self._radar = radar
+        self._header = self._radar = radar
+        self._mode = FIRST
         self._walk, self._sweeps = WalkIntegrator(), SweepCounter(radar)
         self._next_pulse = -1
         self._recent = Navigation(np.empty((0, 0)), ())  # the last two rows, to extrapolate from
         self._dropout_pulses = 0
 
-    def complete(self, first_pulse: int, navigation: Navigation) -> Navigation:
+    def complete(self, first_pulse: int, navigation: Navigation, mode: Mode = FIRST) -> Navigation:
         """A copy with short dropouts bridged and the sums filled in. Rows of a longer dropout keep their NaN."""
+        if mode is not self._mode and mode != self._mode:
+            self._mode, self._radar, self._next_pulse = mode, mode.of(self._header), -1
         columns = navigation.columns
         before_m = self._recent.position_m[-1].copy() if len(self._recent) else np.full(3, np.nan)  # across a gap too
         if first_pulse != self._next_pulse or columns != self._recent.columns:
@@ -40,7 +44,7 @@ class Integrators:
         self._bridge(rows)
         done, self._recent = rows[2:], rows[np.arange(-2, 0)]
         done.closed_m[:] = self._walk.add(done, np.diff(done.position_m, axis=0, prepend=[before_m]))
-        done.sweep[:] = self._sweeps.add(first_pulse, done.bearing_deg)
+        done.sweep[:] = self._sweeps.add(first_pulse, done.bearing_deg, self._radar, mode)
         return done
 
     def _bridge(self, navigation: Navigation) -> None:
@@ -80,17 +84,27 @@ class SweepCounter:
     def __init__(self, radar: Radar) -> None:
         self._radar = radar
         self._sweep = 0
+        self._clock_offset: int | None = 0  # of a staring antenna's sweeps; None after a scan
         self._turning = 0  # +1 clockwise, -1 anticlockwise, 0 not yet known
         self._furthest_deg = np.nan
         self._swept_deg = 0.0
 
-    def add(self, first_pulse: int, bearing_deg: Floats) -> Floats:
+    def add(self, first_pulse: int, bearing_deg: Floats, radar: Radar, mode: Mode) -> Floats:
         """The sweep of each pulse."""
-        radar = self._radar
-        if not radar.scanning:
-            pulses = np.arange(first_pulse, first_pulse + len(bearing_deg), dtype=np.float64)
-            return pulses // radar.clock.pulses(radar.sweep_s)
-        return np.array([self._count(bearing) for bearing in bearing_deg.tolist()], float)
+        stared, self._radar = not self._radar.scanning, radar
+        if radar.scanning:
+            if stared:
+                self._sweep, self._turning, self._furthest_deg = self._sweep + 1, 0, np.nan
+            self._clock_offset = None
+            return np.array([self._count(bearing) for bearing in bearing_deg.tolist()], float)
+        first = first_pulse - mode.first_pulse + radar.clock.pulses(mode.start_s)
+        sweeps: Floats = (first + np.arange(len(bearing_deg), dtype=np.float64)) // radar.clock.pulses(radar.sweep_s)
+        if len(sweeps):
+            if self._clock_offset is None:
+                self._clock_offset = self._sweep + 1 - int(sweeps[0])
+            sweeps += self._clock_offset
+            self._sweep = int(sweeps[-1])
+        return sweeps
 
     def _count(self, bearing_deg: float) -> int:
         if math.isnan(self._furthest_deg):

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from stream_proc.errors import InputError
 from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import FIRST, MAX_PULSE, Mode, check_change
 from stream_proc.radar.navigation import Navigation
-
-MAX_PULSE = 1 << 48
 
 # The forms that samples take, by their SigMF names: the array's type, and the shape of one sample.
 DATATYPES: dict[str, tuple[str, tuple[int, ...]]] = {
@@ -22,18 +21,20 @@ DATATYPES: dict[str, tuple[str, tuple[int, ...]]] = {
 
 @dataclass(frozen=True, eq=False)
 class Pulses:
-    """Consecutive pulses. Pulse n of a stream is at time n / PRF.
+    """Consecutive pulses. Pulse n of a stream is at time n / PRF, until its mode changes.
 
     Attributes:
         first_pulse: The number of the first in its stream.
         samples: complex64 `[pulse, sample, channel]`, or int16 `[pulse, sample, channel, 2]` holding I and Q.
             From a radar with `real_samples`, float32 or int16 `[pulse, sample, channel]`.
         navigation: One row a pulse.
+        mode: How the radar worked, if no longer as its header says. Every batch carries it until the next change.
     """
 
     first_pulse: int
     samples: NDArray
     navigation: Navigation
+    mode: Mode = FIRST
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -41,7 +42,7 @@ class Pulses:
     def between(self, start: int, stop: int) -> "Pulses":
         """A view of the pulses whose numbers are from `start` up to, but not including, `stop`."""
         rows = slice(max(start - self.first_pulse, 0), max(stop - self.first_pulse, 0))
-        return Pulses(self.first_pulse + rows.start, self.samples[rows], self.navigation[rows])
+        return Pulses(self.first_pulse + rows.start, self.samples[rows], self.navigation[rows], self.mode)
 
 
 def datatype_of(samples: NDArray) -> str:
@@ -68,15 +69,18 @@ def checked_samples(samples: ArrayLike, radar: Radar) -> NDArray:
     return np.ascontiguousarray(samples, kind)
 
 
-def checked_pulses(pulses: Pulses, radar: Radar, next_pulse: int) -> Pulses:
-    """A front end's batch with `checked_samples`, or an `InputError`. It must not start before `next_pulse`."""
+def checked_pulses(pulses: Pulses, radar: Radar, next_pulse: int, before: Mode = FIRST) -> Pulses:
+    """A front end's batch with `checked_samples`, or an `InputError`. The last had the mode `before`."""
     if not isinstance(pulses, Pulses) or not isinstance(pulses.navigation, Navigation):
         raise InputError("a batch must be Pulses(first_pulse, samples, navigation), and its navigation a Navigation")
-    samples = checked_samples(pulses.samples, radar)
+    if not isinstance(pulses.mode, Mode):
+        raise InputError("a batch's mode must be a Mode; leave it out while the radar works as its header says")
+    samples = checked_samples(pulses.samples, pulses.mode.of(radar))
     if len(pulses.navigation) != len(samples):
         raise InputError(f"{len(samples)} pulses need as many rows of navigation, not {len(pulses.navigation)}")
     if not next_pulse <= pulses.first_pulse <= MAX_PULSE:
         raise InputError(f"pulse {pulses.first_pulse} is out of order: the next one is {next_pulse}")
+    check_change(radar, before, pulses.mode, next_pulse, pulses.first_pulse)
     return replace(pulses, first_pulse=int(pulses.first_pulse), samples=samples)
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from stream_proc.context import Context
 
@@ -13,7 +13,7 @@ Out = TypeVar("Out")
 class Stage(ABC, Generic[In, Out]):
     """Processes one segment, an unbroken stretch of pulses: at most one batch out for each batch in.
 
-    A new stream, a gap or a replay gets a new object, so no window can span a break. Results do not
+    A gap, a change of mode or a replay gets a new object, so no window can span a break. Results do not
     depend on the size of the batches, and nothing of a batch is referred to once `push` has returned.
     """
 
@@ -33,4 +33,8 @@ class Stage(ABC, Generic[In, Out]):
 
     def finish(self) -> Out | None:
         """The results still held when the segment ends."""
+        return None
+
+    def calibration(self) -> dict[str, Any] | None:
+        """What the stream's next segment goes on from, as its `Context.calibration`."""
         return None

@@ -1,5 +1,7 @@
 """Range compression: any receiver's pulses in; clean, tapered spectra and true bearings out."""
 
+from typing import Any
+
 import numpy as np
 
 from stream_proc.conditioning.blocks import Block, Blocks
@@ -36,6 +38,9 @@ class Compress(Stage[Pulses, Spectra]):
 
     def finish(self) -> Spectra | None:
         return self._compress(self._blocks.finish())
+
+    def calibration(self) -> dict[str, Any]:
+        return self._condition.pointing.state()
 
     def whole(self, segment: Pulses) -> Spectra:
         """`push` and `finish` in one, for a segment that is a single batch."""

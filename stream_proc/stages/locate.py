@@ -73,7 +73,7 @@ class Locate(Stage[Candidates, Reports]):
         detection = {
             "id": f"{pulse}-{round(crossing.range_m / radar.range_resolution_m)}-{doppler}",
             "pulse": pulse,
-            "time_s": _rounded(radar.clock.seconds(crossing.pulse), 6),
+            "time_s": _rounded(self.context.time_s(crossing.pulse), 6),
             "sweep": crossing.sweep,
             "range_m": _rounded(crossing.range_m),
             "bearing_deg": _rounded(crossing.bearing_deg, 5) % 360,
@@ -91,6 +91,7 @@ class Locate(Stage[Candidates, Reports]):
             "pointing_sigma_deg": _rounded(crossing.pointing.sigma_deg, 5),
             "extent_m": _rounded(crossing.extent_m, 2),
             "min_speed_mps": _rounded(crossing.min_speed_mps),
+            "blind_speed_mps": _rounded(radar.blind_speed_mps, 6),
             "antenna_m": [_rounded(value) for value in crossing.antenna_m],
             "antenna_velocity_mps": [_rounded(value) for value in crossing.antenna_velocity_mps],
             "method": self._last.method,

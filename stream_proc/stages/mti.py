@@ -53,7 +53,7 @@ class Mti(Stage[Profiles, Candidates]):
                 self._next += self._timing.hop
         view_due = batch.first_pulse // self._view_period != self._buffer.stop // self._view_period
         candidates = self._gather(self._next - self._timing.spread, found, self._view() if view_due else None)
-        dwells = dwells_in(self.context.radar, batch.first_pulse, batch.navigation)
+        dwells = dwells_in(self.context, batch.first_pulse, batch.navigation)
         return replace(candidates, repairs=batch.repairs, dwells=dwells)
 
     def finish(self) -> Candidates:

@@ -18,6 +18,7 @@ from typing import Any, Self
 
 from stream_proc.context import Context, ground_of
 from stream_proc.errors import InputError
+from stream_proc.formats.timescales import utc
 from stream_proc.messages import Detection, RangeDopplerView, Reports, Tile, Tiles
 from stream_proc.output.checkpoint import Checkpoint, CheckpointStore, StreamRecord
 from stream_proc.output.folder import OutputFolder
@@ -25,6 +26,7 @@ from stream_proc.output.json_log import Record, anchor
 from stream_proc.output.maps import Maps
 from stream_proc.output.merge import BEGINNING, END, Merge, Share, Step
 from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import FIRST, Mode, Timeline
 from stream_proc.roads.files import Way, format_of, read_ways
 from stream_proc.settings import Settings
 from stream_proc.tracking import Exploitation, Products
@@ -32,10 +34,12 @@ from stream_proc.tracking import Exploitation, Products
 log = logging.getLogger(__name__)
 
 _LONGEST_MAP_HOLD_S = 10.0  # a live sender is not asked to keep more than this for the sake of an unfinished map
+_REMEMBERED_S = 60.0  # the tracker and the maps look back to the modes of at most this long ago
 _IDENTITY = {  # by log: the keys that tell a record from the others of its stream
     "detections": ("id",),
     "rejected": ("pulse", "reason", "time_s", "range_m", "radial_speed_mps"),
     "tracks": ("track_id", "pulse", "status", "detection_id"),
+    "modes": ("pulse",),
     "roads": ("way_id", "pulse", "length_m"),
     "traffic": ("way_id", "forward", "start_s"),
 }
@@ -86,7 +90,7 @@ class Sink:
         self._tiles: Merge[Tiles] = Merge(0)
         self._exploitation: Exploitation | None = None
         if self.streams:
-            self._resume(saved.reports_until, saved.tiles_until, saved.tracker)
+            self._resume(saved.reports_until, saved.tiles_until, saved.tracker, saved.modes)
         self.checkpoint()
 
     def __enter__(self) -> Self:
@@ -118,13 +122,16 @@ class Sink:
         described = {"key": key, "radar": radar, "settings": self._settings_used, "notices": list(notices)}
         start = {"first_pulse": max(first_pulse, until), "repairs_until": until}
         self.streams.append(StreamRecord(stream=len(self.streams), **start, **described))
-        self._resume(until, until, None)
+        self._resume(until, until, None, [])
         self.observer.begin(self.stream)
         self.checkpoint()
 
     def add(self, batch: Reports | Tiles, share: Share) -> None:
         if self.stream.ended:
             return
+        if share.mode is not FIRST and share.mode != self.timeline.mode_at(share.start):
+            remembered = int(self.stream.radar.clock.pulses(_REMEMBERED_S))
+            self.timeline.add(share.mode, keep_from=min(self.watermarks) - remembered)
         if isinstance(batch, Reports):
             self.stream.pulses_in = max(self.stream.pulses_in, share.stop - self.stream.first_pulse)
             for reports in self._reports.add(batch, share):
@@ -156,16 +163,18 @@ class Sink:
         logs = CheckpointStore(files, self._settings_used, settings.output.log_budget_mb * 1e6 if live else math.inf)
         return logs, Maps(files, settings.image, live)
 
-    def _resume(self, reports_until: int, tiles_until: int, state: dict[str, Any] | None) -> None:
+    def _resume(self, reports_until: int, tiles_until: int, state: dict[str, Any] | None, modes: list[Record]) -> None:
         record = self.stream
+        self.timeline = Timeline(record.radar, [Mode(**each) for each in modes])
         self._reports, self._tiles = Merge(record.first_pulse, reports_until), Merge(record.first_pulse, tiles_until)
         self._exploitation, terrain = None, None
         if not record.ended:
             road_map = self._read_ways if self._settings.roads.file else None
             with suppress(InputError):  # the stages refuse the stream for it
                 terrain = ground_of(record.radar, self._settings) if road_map else None
-            self._exploitation = Exploitation(Context(record.radar, self._settings, terrain), road_map, state)
-        self.maps.begin(record.stream, record.radar)
+            context = Context(record.radar, self._settings, terrain)
+            self._exploitation = Exploitation(context, road_map, state, self.timeline)
+        self.maps.begin(record.stream, record.radar, self.timeline)
 
     def _read_ways(self, latitude_deg: float, longitude_deg: float, reach_m: float) -> list[Way]:
         """A damaged map stops a recording. A live stream goes on without it."""
@@ -184,6 +193,9 @@ class Sink:
         for block in step.batch.repairs:
             record.add_repairs(block)
         self._store_dwells(step.batch.dwells)
+        if share.mode is not FIRST and share.mode.first_pulse > (record.mode or {}).get("first_pulse", -1):
+            record.mode = share.mode.plain()
+            self._log("modes", [{"pulse": share.mode.first_pulse, "time_s": share.mode.start_s, "mode": record.mode}])
 
         def own(records: list[Record]) -> list[Record]:
             return [each for each in records if share.own_start <= each["pulse"] < share.own_stop]
@@ -220,7 +232,9 @@ class Sink:
             record.rejected[each["reason"]] = record.rejected.get(each["reason"], 0) + 1
         for notice in products.notices:
             self.note(notice)
-        new = {name: self._log(name, records) for name in _IDENTITY if (records := getattr(products, name))}
+        new = {
+            name: self._log(name, records) for name, records in vars(products).items() if records and name in _IDENTITY
+        }
         if new and self._exploitation:
             record.detections_untracked = self._exploitation.untracked
             record.estimates |= self._exploitation.estimates
@@ -237,6 +251,10 @@ class Sink:
             return []
         stream = self.stream.stream
         new = [{**each, "stream": stream} for each in records]
+        if start := self.stream.radar.start_time:
+            for each in new:
+                if "time_s" in each:
+                    each["time_utc"] = utc(start, each["time_s"])
         if logged := self._logged[name]:
             new = [each for each in new if _identity(name, each) not in logged]
         self.checkpoints.logs[name].append(new)
@@ -271,6 +289,7 @@ class Sink:
             tiles_until = min(tiles_until, max(self.maps.durable, min(tiles_until, self.stream.stop) - longest))
         return Checkpoint.model_construct(
             streams=[*self.streams[:-1], *(record.snapshot() for record in self.streams[-1:])],
+            modes=[mode.plain() for mode in self.timeline.modes if mode is not FIRST] if self.streams else [],
             reports_until=reports_until,
             tiles_until=tiles_until,
             tracker=self._exploitation.state() if self._exploitation else None,

@@ -71,7 +71,7 @@ def mode_weights(weight: Floats, elapsed_s: Floats) -> Floats:
     return stay * weight + (1 - stay) * _MODE_SHARES
 
 
-def correct(state: State, measurements: Measurements, blind_speed_mps: float) -> tuple[State, Floats, Floats]:
+def correct(state: State, measurements: Measurements) -> tuple[State, Floats, Floats]:
     """Each mover after its measurement; the log likelihood; and the least squared distance of a mode, in sigmas."""
     weight, mean, covariance = state
     log_weight, distance = np.log(np.maximum(weight, _TINY)), np.zeros_like(weight)
@@ -85,7 +85,7 @@ def correct(state: State, measurements: Measurements, blind_speed_mps: float) ->
         noise = np.where(used, measurements["variance"][:, None, row], np.inf)
         if row == RADIAL_SPEED:
             # A track whose speed is sharp enough picks the alias. Until then an ambiguous speed counts for little.
-            doubt = measurements["ambiguity_variance"][:, None]
+            doubt, blind_speed_mps = (measurements[key][:, None] for key in ("ambiguity_variance", "blind_speed_mps"))
             expected = np.vecdot(sensitivity, (covariance @ sensitivity[..., None])[..., 0])
             picks = (doubt == 0) | (expected < (_PICKING_SIGMA * blind_speed_mps) ** 2)
             log_weight += np.log(_WRONG_ALIAS_CHANCE) * ((np.abs(innovation) > blind_speed_mps / 2) & (doubt == 0))

@@ -26,6 +26,7 @@ MEASUREMENT = np.dtype(
         ("position_m", "<f8", 3),
         ("radial_speed_mps", "<f8"),
         ("min_speed_mps", "<f8"),
+        ("blind_speed_mps", "<f8"),
         ("has_velocity", "?"),
         ("matrix", "<f8", (4, 4)),  # value = matrix @ state + noise
         ("value", "<f8", 4),
@@ -47,8 +48,8 @@ _COPIED = (
 )
 
 
-def measure(detections: list[Detection], row: np.dtype = MEASUREMENT) -> Measurements:
-    """Linearises each detection about its own position."""
+def measure(detections: list[Detection], row: np.dtype = MEASUREMENT, blind_speed_mps: float = np.nan) -> Measurements:
+    """Linearises each detection about its own position. `blind_speed_mps` serves for those that give none."""
 
     def column(key: str) -> np.ndarray:
         return np.array([detection[key] for detection in detections], float)
@@ -56,6 +57,7 @@ def measure(detections: list[Detection], row: np.dtype = MEASUREMENT) -> Measure
     result = np.zeros(len(detections), row)
     for key in _COPIED:
         result[key] = column(key)
+    result["blind_speed_mps"] = [each.get("blind_speed_mps", blind_speed_mps) for each in detections]
     result["position_m"] = [(each["east_m"], each["north_m"], each["up_m"]) for each in detections]
     result["has_velocity"] = has_velocity = np.array([bool(each.get("velocity_mps")) for each in detections])
     velocity_mps = np.array([each.get("velocity_mps") or (0.0, 0.0) for each in detections])

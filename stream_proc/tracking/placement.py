@@ -83,7 +83,7 @@ class Placer:
         point_m, tangent = self.network.place(edges, along_m)
         return point_m + tangent[..., (1, 0, 2)] * (1, -1, 0) * self._right_m[edges, None], tangent
 
-    def candidates(self, measurements: Measurements, blind_speed_mps: float, slack_deg: float = 0.0) -> Candidates:
+    def candidates(self, measurements: Measurements, slack_deg: float = 0.0) -> Candidates:
         """One for each detection, edge and Doppler alias that can explain it. `slack_deg` widens the search."""
         detection, segment = self._near(measurements, slack_deg)
         seen, edge, tangent = measurements[detection], self._edge[segment], self._tangent[segment]
@@ -107,7 +107,8 @@ class Placer:
         cut_sigma_m = np.sqrt(across_m2 + (along_m2 + offset_m2) * (aside / slope) ** 2)
 
         # The speed, [alias, candidate]. The platform's share of the Doppler is taken off again at the road's bearing.
-        most = min(math.ceil(FASTEST_MPS / blind_speed_mps), _MOST_ALIASES)
+        blind_speed_mps = seen["blind_speed_mps"]
+        most = min(math.ceil(FASTEST_MPS / blind_speed_mps.min(initial=FASTEST_MPS)), _MOST_ALIASES)
         alias = np.arange(-most, most + 1)[:, None]
         doubt = np.clip(seen["ambiguity_variance"] / blind_speed_mps**2, _LEAST_ALIAS_CHANCE, 2 / 3)
         point_m = self._middle_m[segment] + tangent * shift_m[:, None]

@@ -66,9 +66,10 @@ class RoadCheck:
         """A track's first detection is left out, since it may be false."""
         if not (seen := [each for each in seen if each[1].detections > 1]):
             return
-        measurements, looks = measure([each for each, _ in seen]), np.array([each.detections - 1 for _, each in seen])
+        measurements = measure([each for each, _ in seen], blind_speed_mps=self._radar.blind_speed_mps)
+        looks = np.array([each.detections - 1 for _, each in seen])
         weight = np.minimum(1, _LOOKS_A_VEHICLE / looks) / _LOOKS_A_VEHICLE**0.5
-        found = placer.candidates(measurements, self._radar.blind_speed_mps, self._offsets_deg[-1])
+        found = placer.candidates(measurements, self._offsets_deg[-1])
         ground_m = length((measurements["position_m"] - measurements["antenna_m"])[:, :2])[found["detection"], None]
         fit = normal(
             found["aside_m"][:, None] - ground_m * np.radians(self._offsets_deg), found["aside_sigma_m"][:, None] ** 2

@@ -9,6 +9,7 @@ from stream_proc.arrays import Floats, Integers
 from stream_proc.messages import Detection
 from stream_proc.radar.geometry import length
 from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import Timeline
 from stream_proc.settings import Settings
 from stream_proc.tracking.filter import estimate
 from stream_proc.tracking.measurement import ACROSS, MEASUREMENT, Measurements, measure
@@ -50,8 +51,10 @@ class RoadTracker(Tracker):
 
     _ROW = ROAD_TRACK
 
-    def __init__(self, radar: Radar, settings: Settings, state: dict[str, Any] | None = None) -> None:
-        super().__init__(radar, settings.track, state)
+    def __init__(
+        self, radar: Radar, settings: Settings, state: dict[str, Any] | None = None, timeline: Timeline | None = None
+    ) -> None:
+        super().__init__(radar, settings.track, state, timeline)
         self._wait_s = settings.roads.wait_s
         self._roads: RoadFilter | None = None
         self.look: Look | None = None
@@ -79,9 +82,9 @@ class RoadTracker(Tracker):
 
     def _measure(self, detections: list[Detection]) -> Measurements:
         """With each detection's likeliest candidates, whose likelihood here includes the bearing."""
-        measurements = measure(detections, _MEASUREMENT)
+        measurements = measure(detections, _MEASUREMENT, self._radar.blind_speed_mps)
         if self._roads:
-            found = self._roads.placer.candidates(measurements, self._radar.blind_speed_mps)
+            found = self._roads.placer.candidates(measurements)
             found["likelihood"] *= found["bearing_fit"]
             odds = found["likelihood"] * found["density"] / OFF_ROAD_DENSITY
             found["density"] *= self.trust

@@ -105,7 +105,7 @@ class RoadWatch:
         waiting = self._tracker.waiting()
         products.tracks += self._tracker.finish()
         self._give_out(math.inf, products)
-        end_s = self._context.radar.clock.seconds(until)
+        end_s = self._tracker.timeline.end_s(until)
         # A remnant of an interval, too short for the beam to come round, would only say that little was scanned.
         if self._start_s is not None and (
             end_s - self._start_s >= self._tracker.sweep_s or end_s < self._settings.interval_s
@@ -160,8 +160,9 @@ class RoadWatch:
             products.notices += self.check.notices()
 
     def _look(self, dwell: Record) -> Look:
-        near_m, far_m = (dwell["reference_range_m"] + side * self._depth_m / 2 for side in (-1, 1))
-        speeds_mps = self._min_speed_mps, self._context.radar.blind_speed_mps
+        radar = self._tracker.timeline.radar_at(dwell["pulse"])
+        near_m, far_m = (dwell["reference_range_m"] + side * RangeGrid.of(radar).depth_m / 2 for side in (-1, 1))
+        speeds_mps = self._min_speed_mps, radar.blind_speed_mps
         return Look(dwell["time_s"], *dwell["antenna_m"], dwell["bearing_deg"], near_m, far_m, *speeds_mps)
 
     def _close_interval(self, end_s: float, anchor: int, waiting: tuple, products: Products) -> None:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from stream_proc.arrays import Floats, Integers
+from stream_proc.arrays import Flags, Floats, Integers
 from stream_proc.messages import Detection
 from stream_proc.radar.dwell import STARE_REPORT_S
-from stream_proc.radar.geometry import length
-from stream_proc.radar.header import Radar
+from stream_proc.radar.geometry import length, wrap
+from stream_proc.radar.header import LIGHT_SPEED_MPS, Radar
+from stream_proc.radar.modes import Timeline
 from stream_proc.settings.tracking import TrackSettings
 from stream_proc.tracking.assignment import best_pairs, nearest_pairs
 from stream_proc.tracking.filter import correct, estimate, hide, predict, start
@@ -25,6 +26,8 @@ BIRTH_DENSITY = 1e-9  # new movers and false reports at one visit of the beam, p
 _LOG_TENTATIVE_ODDS = math.log(0.2)  # that a track which is not yet confirmed is real
 SILENCE_CHANCE = 0.02  # that two crossings miss a mover outside the notch: it has faded, or left the scene
 _LEAST_NOTCH_MPS = 0.1
+_CLEAR_NOTCHES = 1.5  # from the ground's speed, at which a mover is surely seen
+_WHOLE_SWEEP = 0.9  # the nominal figure is not exact
 _RIVALS = 8  # detections of one frame that a track is tried with
 _PAIRS_AT_ONCE = 4096  # each takes a few kB while it is filtered
 TWO_CROSSINGS = 2.25  # sweeps: wherever a mover is in the scan, the beam has passed it twice
@@ -42,26 +45,28 @@ class Tracker:
 
     _ROW = TRACK
 
-    def __init__(self, radar: Radar, settings: TrackSettings, state: dict[str, Any] | None = None) -> None:
-        self._radar, self._settings = radar, settings
-        if radar.scanning:
-            self.sweep_s = max(2 * radar.scan_half_width_deg, radar.beamwidth_deg) / radar.scan_rate_deg_s
-            frame_s, self._same_crossing_s = min(_FRAME_S, self.sweep_s / 4), self.sweep_s / 2
-        else:
-            frame_s = min(_STARE_FRAME_S, radar.clock.seconds(radar.burst_pulses or math.inf))
-            self.sweep_s, self._same_crossing_s = STARE_REPORT_S, frame_s / 2
+    def __init__(
+        self,
+        radar: Radar,
+        settings: TrackSettings,
+        state: dict[str, Any] | None = None,
+        timeline: Timeline | None = None,
+    ) -> None:
+        """The caller adds each change of mode to the `timeline`, before any detection in that mode."""
+        self._settings, self.timeline = settings, timeline or Timeline(radar)
+        frame_s = _pace_s(radar)[1]
         self._frame_pulses = math.ceil(radar.clock.pulses(frame_s))
         # The start of the next frame competes for tracks too, or a frame's edge would part close neighbours.
         self._preview_pulses = self._frame_pulses // 8
         self._most = math.ceil(settings.most_per_s * (frame_s if radar.scanning else STARE_REPORT_S))
 
         state = state or {"frame": 0, "until": 0, "confirmed": 0, "waiting": [], "tracks": ""}
-        self._frame: int = state["frame"]
         self._until: int = state["until"]
         self._confirmed: int = state["confirmed"]
         self._waiting: list[Detection] = list(state["waiting"])
         self._tracks: Tracks = restore(base64.b64decode(state["tracks"]), state.get("row_bytes"), self._ROW)
         self.shed: int = state.get("shed", 0)
+        self._go_to(state["frame"])
 
     def state(self) -> dict[str, Any]:
         """Plain data from which a new tracker goes on exactly as this one would."""
@@ -90,7 +95,7 @@ class Tracker:
             updates += self._close_frame(self._frame_end + self._preview_pulses - 1)
             if not len(self._tracks):  # nothing can happen before the next detection
                 upcoming = self._waiting[0]["pulse"] // self._frame_pulses if self._waiting else ready
-                self._frame = max(self._frame, min(upcoming, ready))
+                self._go_to(max(self._frame, min(upcoming, ready)))
         return updates
 
     def finish(self) -> list[TrackUpdate]:
@@ -99,18 +104,23 @@ class Tracker:
         while self._waiting:
             updates += self._close_frame(self._until)
         last, self._tracks = self._tracks[self._tracks["id"] > 0], self._tracks[:0]
-        return updates + self._unseen(last, self._radar.clock.seconds(self._until), "ended", self._until)
+        return updates + self._unseen(last, self.timeline.end_s(self._until), "ended", self._until)
 
     @property
     def _frame_end(self) -> int:
         return (self._frame + 1) * self._frame_pulses
+
+    def _go_to(self, frame: int) -> None:
+        self._frame, self._radar = frame, self.timeline.radar_at(min(frame * self._frame_pulses, self._until) - 1)
+        self.sweep_s, frame_s = _pace_s(self._radar)
+        self._same_crossing_s = (self.sweep_s if self._radar.scanning else frame_s) / 2
 
     def _close_frame(self, anchor: int) -> list[TrackUpdate]:
         end = self._frame_end
         due = _count_before(self._waiting, end)
         visible = self._waiting[: _count_before(self._waiting, end + self._preview_pulses)] if due else []
         del self._waiting[:due]
-        self._frame += 1
+        self._go_to(self._frame + 1)
         if due > self._most:
             self.shed += due - self._most
             visible = _strongest(visible[:due], self._most) + visible[due:]
@@ -120,7 +130,7 @@ class Tracker:
         # Where the scan turns, one frame sees a mover twice.
         for _, group in groupby(sorted(visible, key=_sweep_of), _sweep_of):
             updates += self._absorb(list(group), end, anchor)
-        return updates + self._age(self._radar.clock.seconds(min(end, self._until)), anchor)
+        return updates + self._age(self.timeline.end_s(min(end, self._until)), anchor)
 
     def _absorb(self, detections: list[Detection], end: int, anchor: int) -> list[TrackUpdate]:
         """Gives each detection before pulse `end` to a track, old or new."""
@@ -147,7 +157,7 @@ class Tracker:
         return updates
 
     def _measure(self, detections: list[Detection]) -> Measurements:
-        return measure(detections)
+        return measure(detections, blind_speed_mps=self._radar.blind_speed_mps)
 
     def _start(self, measurements: Measurements) -> Tracks:
         tracks = np.zeros(len(measurements), self._ROW)
@@ -175,7 +185,7 @@ class Tracker:
         """Moves each track on to its measurement. Gives the log odds of that pair against a new mover."""
         elapsed_s = np.maximum(measurements["time_s"] - tracks["time_s"], 0)
         expected = predict(state_of(tracks), elapsed_s, self._settings.acceleration_mps2)
-        state, log_likelihood, distance = correct(expected, measurements, self._radar.blind_speed_mps)
+        state, log_likelihood, distance = correct(expected, measurements)
         store(tracks, slice(None), state)
         return np.where(distance < _GATE_SIGMAS**2, log_likelihood - math.log(BIRTH_DENSITY), -np.inf)
 
@@ -206,7 +216,7 @@ class Tracker:
             return near, near
 
         # In dense traffic a gate holds many detections. Only the nearest are tried, so that the cost stays linear.
-        blind_speed_mps = self._radar.blind_speed_mps
+        blind_speed_mps = middle["blind_speed_mps"]
         speed_reach_mps = _GATE_SIGMAS * self._settings.acceleration_mps2 * math.sqrt(self.sweep_s)
         units = np.repeat([along_m[near].min(), across_m[near].min(), speed_reach_mps], (1, 2, 2))
 
@@ -228,7 +238,7 @@ class Tracker:
 
     def _credit(self, tracks: Tracks, measurements: Measurements) -> Tracks:
         """Books one detection to each track."""
-        settings = self._settings
+        settings, doubtful = self._settings, self._at_one_prf_only(tracks, measurements)
         tracks["detections"] += 1
         tracks["sweep"], tracks["up_m"] = measurements["sweep"], measurements["position_m"][:, 2]
         tracks["sight"][:, 2:] = measurements["matrix"][:, RADIAL_SPEED, 2:]
@@ -237,7 +247,7 @@ class Tracker:
         tracks["time_s"] = np.maximum(tracks["time_s"], measurements["time_s"])
 
         # A long aperture has followed its mover for seconds already, and reports it only once.
-        proven = (tracks["detections"] >= settings.confirm_detections) | measurements["has_velocity"]
+        proven = (tracks["detections"] >= settings.confirm_detections) & ~doubtful | measurements["has_velocity"]
         promoted = np.flatnonzero(proven & (tracks["id"] == 0))
         tracks["id"][promoted] = self._confirmed + 1 + np.arange(len(promoted))
         self._confirmed += len(promoted)
@@ -247,6 +257,29 @@ class Tracker:
         tracks["coasting"], tracks["overdue_s"] = False, tracks["time_s"] + two_crossings_s
         tracks["end_s"] = tracks["time_s"] + np.where(tracks["id"] > 0, coast_s, two_crossings_s)
         return tracks
+
+    def _at_one_prf_only(self, tracks: Tracks, measurements: Measurements) -> Flags:
+        """The tentative tracks that a whole sweep at another PRF has missed, though they were in the clear there.
+
+        An echo from beyond the unambiguous range is like that, since its apparent range changes with the PRF.
+        """
+        doubtful = np.zeros(len(tracks), bool)
+        if len(self.timeline.modes) > 1:
+            for row in np.flatnonzero((tracks["id"] == 0) & (tracks["detections"] > 0)):
+                seen = measurements[row]
+                radial_mps = seen["matrix"][RADIAL_SPEED] @ estimate(state_of(tracks[row : row + 1]))[0][0]
+                prf_hz, missed_s = self.timeline.radar_at(seen["pulse"]).prf_hz, 0.0
+                for radar, span_s in self._modes_between(tracks["time_s"][row], seen["pulse"]):
+                    clear = abs(wrap(radial_mps, radar.blind_speed_mps)) > _CLEAR_NOTCHES * seen["min_speed_mps"]
+                    missed_s += span_s * (clear and radar.prf_hz != prf_hz)
+                doubtful[row] = missed_s > _WHOLE_SWEEP * self.sweep_s
+        return doubtful
+
+    def _modes_between(self, start_s: float, stop: int) -> list[tuple[Radar, float]]:
+        """The radar in each mode from a time up to a pulse, and for how long."""
+        timeline = self.timeline
+        spans = timeline.spans(min(int(timeline.pulse_at(start_s)), stop), stop)
+        return [(radar := mode.of(timeline.header), radar.clock.seconds(end - start)) for start, end, mode in spans]
 
     def _age(self, now_s: float, anchor: int) -> list[TrackUpdate]:
         """Ends the tracks whose time is up, and says once a sweep where the other overdue ones should be."""
@@ -268,7 +301,14 @@ class Tracker:
             return
         tracks, silent = self._tracks, self._tracks[rows]
         expected = predict(state_of(silent), now_s - silent["time_s"], self._settings.acceleration_mps2)
-        state, chance = hide(expected, silent["sight"], silent["notch_mps"], self._radar.blind_speed_mps)
+        # Only the notch about zero hides a mover from several PRFs.
+        modes = self._modes_between(
+            now_s - TWO_CROSSINGS * self.sweep_s, min(self._frame * self._frame_pulses, self._until)
+        )
+        blind_speed_mps = self._radar.blind_speed_mps
+        if any(radar.blind_speed_mps != blind_speed_mps for radar, _ in modes):
+            blind_speed_mps = LIGHT_SPEED_MPS
+        state, chance = hide(expected, silent["sight"], silent["notch_mps"], blind_speed_mps)
         hidden = chance > SILENCE_CHANCE
         rows = rows[hidden]
         store(tracks, rows, state.of(hidden))
@@ -294,6 +334,14 @@ class Tracker:
 
     def _predict(self, tracks: Tracks, time_s: Floats) -> tuple[Floats, Floats]:
         return with_bias(tracks, predict(state_of(tracks), time_s - tracks["time_s"], self._settings.acceleration_mps2))
+
+
+def _pace_s(radar: Radar) -> tuple[float, float]:
+    """The usual time between two looks at a mover, and the length of a frame."""
+    if not radar.scanning:
+        return STARE_REPORT_S, min(_STARE_FRAME_S, radar.clock.seconds(radar.burst_pulses or math.inf))
+    sweep_s = max(2 * radar.scan_half_width_deg, radar.beamwidth_deg) / radar.scan_rate_deg_s
+    return sweep_s, min(_FRAME_S, sweep_s / 4)
 
 
 def _strongest(detections: list[Detection], count: int) -> list[Detection]:

@@ -54,7 +54,8 @@ class Archive:
         self._paths = {str(name): folder.images / f"{name}.tif" for name in self._maps}
         mosaics = {f"mosaic-{stream}": mosaic_path(folder, stream) for stream in range(len(self._radars))}
         self._paths |= {key: path for key, path in mosaics.items() if path.exists()}
-        self._durations_s = [radar.clock.seconds(self._last_pulse(stream)) for stream, radar in enumerate(self._radars)]
+        self._timelines = folder.timelines(self._radars)
+        self._durations_s = [each.end_s(self._last_pulse(stream)) for stream, each in enumerate(self._timelines)]
         self._load = functools.lru_cache(maxsize=3)(self._read_mosaic)
         # It tells this run from another on the same port, and is the same whenever this one is served.
         self._run = f"{zlib.crc32(repr((path.resolve(), self.summary['streams'][0].get('began'))).encode()):08x}"
@@ -68,12 +69,13 @@ class Archive:
         if query.get("run", self._run) != self._run:
             query = {"time_s": str(self._last_tracked_s(last))}
         stream = number(query, "stream", int, last, least=0, most=last)
-        radar, duration_s = self._radars[stream], self._durations_s[stream]
+        timeline, duration_s = self._timelines[stream], self._durations_s[stream]
         time_s = min(number(query, "time_s", float, duration_s, least=0), duration_s)
+        pulse = round(timeline.pulse_at(time_s))
 
         def recent(json_log: Path, span_s: float, most: int) -> list[Record]:
-            first, stop = round(radar.clock.pulses(time_s - span_s)), round(radar.clock.pulses(time_s))
-            found = records_between(json_log, stream, first, stop) if json_log in self._logs else ()
+            first = round(timeline.pulse_at(time_s - span_s))
+            found = records_between(json_log, stream, first, pulse) if json_log in self._logs else ()
             return list(deque((record for record, _ in found), most))
 
         detections = recent(self._folder.detections, DETECTIONS_S, MOST_DETECTIONS)
@@ -87,14 +89,14 @@ class Archive:
             "durations_s": self._durations_s,
             "has_truth": bool(self.truth),
             "stream": stream,
-            "radar": describe_radar(radar),
+            "radar": describe_radar(timeline.radar_at(pulse)),
             "status": self._status(stream),
-            "pulse": round(radar.clock.pulses(time_s)),
+            "pulse": pulse,
             "time_s": time_s,
             "sweep": shown[-1].sweep if shown else None,
             "maps": [describe_map(key, mosaic) for key in keys if (mosaic := self._load(key))],
             "has_mosaic": has_mosaic,
-            "first_map_s": next((radar.clock.seconds(m.last_pulse) for m in self._maps if m.stream == stream), None),
+            "first_map_s": next((timeline.time_s(m.last_pulse) for m in self._maps if m.stream == stream), None),
             "detections": detections,
             "tracks": recent(self._folder.tracks, TRAILS_S, MOST_TRACK_UPDATES),
             # Older folders have no dwell log, but each detection says where the antenna was.
@@ -107,12 +109,12 @@ class Archive:
 
     def _last_tracked_s(self, stream: int) -> float:
         """When a track was last seen, before the stream's end ended them all. Without one lately, that end."""
-        clock, end_s, tracks = self._radars[stream].clock, self._durations_s[stream], self._folder.tracks
+        timeline, end_s, tracks = self._timelines[stream], self._durations_s[stream], self._folder.tracks
         if tracks not in self._logs:
             return end_s
-        first, stop = round(clock.pulses(end_s - TRAILS_S)), last_pulse(tracks, stream)
+        first, stop = round(timeline.pulse_at(end_s - TRAILS_S)), last_pulse(tracks, stream)
         updates = records_between(tracks, stream, first, stop - 1)
-        return max((clock.seconds(u["pulse"]) for u, _ in updates if u["status"] == "confirmed"), default=end_s)
+        return max((timeline.time_s(u["pulse"]) for u, _ in updates if u["status"] == "confirmed"), default=end_s)
 
     def _status(self, stream: int) -> dict[str, Any]:
         """What a live stream's last status message said of its notices and repairs."""
@@ -122,8 +124,9 @@ class Archive:
 
     def _maps_at(self, stream: int, time_s: float) -> list[MapName]:
         """The sweep that holds a moment and the one before. Where maps are missing, no distant one stands in."""
-        radar = self._radars[stream]
-        pulse, reach = radar.clock.pulses(time_s), radar.clock.pulses(_NEAR_SWEEPS * radar.sweep_s)
+        pulse = float(self._timelines[stream].pulse_at(time_s))
+        radar = self._timelines[stream].radar_at(pulse)
+        reach = radar.clock.pulses(_NEAR_SWEEPS * radar.sweep_s)
         near = [name for name in self._maps if name.stream == stream and abs(name.last_pulse - pulse) <= reach]
         return near[: bisect_left(near, pulse, key=lambda name: name.last_pulse) + 1][-2:]
 

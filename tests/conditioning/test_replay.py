@@ -1,5 +1,7 @@
 """With every repair at work, results still depend neither on the batches nor on where a replay starts."""
 
+import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -18,9 +20,9 @@ def faulty():
     return sim, sim.pulses(0, 13_500)
 
 
-def compress(start, size, stop=13_500):
+def compress(start, size, calibration=None, stop=13_500):
     sim, pulses = faulty()
-    stage = Compress(context(sim))
+    stage = Compress(replace(context(sim), calibration=calibration))
     batches = [stage.push(pulses.between(n, min(n + size, stop))) for n in range(start, stop, size)]
     batches = [batch for batch in [*batches, stage.finish()] if batch]
     samples, table = (
@@ -30,13 +32,15 @@ def compress(start, size, stop=13_500):
 
 
 def test_a_replay_in_other_batches_is_exact_after_its_warm_up():
-    _, samples, table, repairs = compress(0, 13_500)
-    stage, again, table_again, repairs_again = compress(1111, 37)
-    exact = 1111 + stage.warm_up
+    first, samples, table, repairs = compress(0, 13_500)
+    saved = next(block.calibration for block in repairs if block.calibration and block.pulse > 9000)
+    exact = saved["pulse"]
+    start = exact - first.warm_up
+    stage, again, table_again, repairs_again = compress(start, 37, json.loads(json.dumps(saved)))
     repairs, repairs_again = ([block for block in each if block.pulse >= exact] for each in (repairs, repairs_again))
     found = {name for block in repairs for name in block.counts}
     assert found == set(RepairSettings.model_fields) - {"holes"} | {"blanked", "pointing"}
     assert repairs == repairs_again
     np.testing.assert_array_equal(samples[exact:], again[stage.warm_up :])
     np.testing.assert_array_equal(table[exact:], table_again[stage.warm_up :])
-    assert not np.array_equal(table[1500:2000], table_again[389:889])  # so the warm-up is needed
+    assert not np.array_equal(samples[start:][:500], again[:500])  # so the warm-up is needed

@@ -108,7 +108,6 @@ def test_a_cut_last_pulse_is_left_out_with_a_warning(tmp_path):
         ({"keys": {"core:extensions": [{"name": "stream_proc", "version": "2.0.0"}]}}, "upgrade"),
         ({"captures": [{"core:sample_start": 0}]}, "core:frequency is missing"),
         ({"captures": [CAPTURE | {"core:sample_start": 9}]}, "unclear where the first pulse starts"),
-        ({"captures": [CAPTURE, {"core:sample_start": 64, "core:frequency": 9e9}]}, "the carrier changes"),
         ({"captures": [CAPTURE, {"core:sample_start": 64, "core:global_index": 48}]}, "global_index goes back"),
         ({"captures": [CAPTURE, {"core:sample_start": 64, "core:global_index": 10**15}]}, "over a day ahead"),
         ({"data": b""}, "no whole pulse"),

@@ -17,7 +17,7 @@ from stream_proc.formats.sigmf.extension import EXTENSION, Extension
 from stream_proc.formats.sigmf.files import Files
 from stream_proc.formats.sigmf.meta import Metadata
 from stream_proc.radar.attitude import BODY, GEODETIC, PLANE, POINTING, at_antenna
-from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import Timeline
 from stream_proc.radar.navigation import Navigation, tabulated
 
 _LONGEST_ANGLE_HOLE_S = 0.25  # a scan may turn back unseen in a longer one
@@ -31,7 +31,7 @@ class NavigationLog:
     Args:
         files: The recording's.
         metadata: Those that name the logs.
-        radar: The header, without the flight.
+        timeline: The modes, and the header without the flight.
         bursts: The pulses `(start, stop)` of each unbroken stretch.
 
     Attributes:
@@ -39,9 +39,9 @@ class NavigationLog:
         warnings: What was odd or had to be repaired, a line each.
     """
 
-    def __init__(self, files: Files, metadata: Metadata, radar: Radar, bursts: list[tuple[int, int]]) -> None:
+    def __init__(self, files: Files, metadata: Metadata, timeline: Timeline, bursts: list[tuple[int, int]]) -> None:
         self.warnings: list[str] = []
-        self._radar, self._bursts_s = radar, radar.clock.seconds(np.array(bursts) - [0, 1])
+        self._timeline, self._bursts_s, radar = timeline, timeline.time_s(np.array(bursts) - [0, 1]), timeline.header
         self._end_s, self._lever_arm_m = float(self._bursts_s[-1, 1]), metadata.extension.lever_arm_m
         logs = []
         for entry in metadata.extension.navigation:
@@ -88,7 +88,7 @@ class NavigationLog:
     def _wanted(self, logged: set[str]) -> list[str]:
         """The columns besides the position that bear on the results, the pointing first. Others may hold anything."""
         by_bearing = "antenna_bearing_deg" in logged | set(self._constants)
-        tilts = self._radar.channels > 1 and "heading_deg" in logged and not logged.isdisjoint(BODY[1:])
+        tilts = self._timeline.header.channels > 1 and "heading_deg" in logged and not logged.isdisjoint(BODY[1:])
         names = [name for name in POINTING if not (by_bearing and name == "antenna_azimuth_deg")]
         names += BODY if tilts or any(self._lever_arm_m) or not by_bearing else ()
         return [name for name in (*names, "reference_range_m") if name in logged]
@@ -110,9 +110,9 @@ class NavigationLog:
         """The rows of these columns that bear on the pulses."""
         rows = rows_of(logs, names, self.warnings)
         self.warnings += checks.check_times(rows, self._end_s)
-        rows, clock = self._during(rows, WINDOW_S / 2), self._radar.clock
+        rows = self._during(rows, WINDOW_S / 2)
         # Printing rounds the times. Rows meant for pulses are put back on them.
-        pulse_s = clock.seconds(np.rint(clock.pulses(rows.time_s)))
+        pulse_s = self._timeline.time_s(np.rint(self._timeline.pulse_at(rows.time_s)))
         return replace(rows, time_s=pulse_s) if np.abs(pulse_s - rows.time_s).max() < 6e-7 else rows
 
     def _during(self, rows: Readings, margin_s: float) -> Readings:
@@ -125,7 +125,8 @@ class NavigationLog:
             stepped = np.median(np.abs(np.diff(values[:, 0]))) == 0
             series = Series(time_s, values, "held" if stepped else "spline", _LONGEST_ANGLE_HOLE_S, self._bursts_s)
         elif name in BODY and any(self._lever_arm_m):  # through the lever arm, the attitude sets the phase too
-            negligible_rad = NEGLIGIBLE_WAVELENGTHS * self._radar.wavelength_m / np.linalg.norm(self._lever_arm_m)
+            wavelength_m = self._timeline.header.wavelength_m
+            negligible_rad = NEGLIGIBLE_WAVELENGTHS * wavelength_m / np.linalg.norm(self._lever_arm_m)
             longest_s = longest_bridge_s(time_s, _LONGEST_ANGLE_HOLE_S)
             path = estimate_path(time_s, np.unwrap(values, period=360, axis=0), np.degrees(negligible_rad), longest_s)
             series = Series(path.time_s, path.values, "spline", _LONGEST_ANGLE_HOLE_S, self._bursts_s)

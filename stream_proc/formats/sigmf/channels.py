@@ -10,7 +10,6 @@ from pydantic import BaseModel, Field
 
 from stream_proc.errors import InputError
 from stream_proc.formats.keys import validate
-from stream_proc.formats.sigmf.captures import Burst
 from stream_proc.formats.sigmf.data import Dataset
 from stream_proc.formats.sigmf.extension import EXTENSION
 from stream_proc.formats.sigmf.files import DATA, META, Files, prefix_of
@@ -32,7 +31,8 @@ class Channels:
     Attributes:
         metadata: Those of the first pair, which speak for all.
         radar_fields: The fields of `Radar` that the files give.
-        bursts: The pulses [start, stop) of each unbroken stretch that every channel has.
+        bursts: The pulses [start, stop) of each unbroken stretch that every channel has, in one mode.
+        modes: In order, from the header's own.
     """
 
     def __init__(self, files: Files) -> None:
@@ -45,6 +45,7 @@ class Channels:
             for name, each in zip(names, metadata, strict=True)
         ]
         self.metadata, self.radar_fields = metadata[0], metadata[0].radar_fields()
+        self.modes = self.datasets[0].modes
         self.warnings = [warning for each in metadata for warning in each.warnings]
         if files.is_collection:
             self._align(metadata)
@@ -52,16 +53,21 @@ class Channels:
         if files.is_collection:
             self._combine(metadata, offsets_m, files.meta.name)
 
-    def read(self, start: int, stop: int) -> NDArray:
-        """Pulses [start, stop), as `Pulses` holds them."""
-        parts = [dataset.read(start, stop) for dataset in self.datasets]
+    def read(self, start: int, stop: int, size: int) -> NDArray:
+        """Pulses [start, stop) of `size` samples, as `Pulses` holds them."""
+        parts = [dataset.read(start, stop, size) for dataset in self.datasets]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
     def _align(self, metadata: list[Metadata]) -> None:
         """Number the pulses of every recording as those of the first are numbered."""
         for each, dataset in zip(metadata, self.datasets, strict=True):
-            if late := _pulses_after(self.metadata, each):
-                dataset.bursts = [Burst(start + late, stop + late, first) for start, stop, first in dataset.bursts]
+            late = _pulses_after(self.metadata, each)
+            if dataset.modes != self.modes or (late and len(self.modes) > 1):
+                raise InputError(
+                    f"{each.name}: its modes differ from those of {self.metadata.name}; check the captures"
+                )
+            if late:
+                dataset.bursts = [b._replace(start=b.start + late, stop=b.stop + late) for b in dataset.bursts]
                 self.warnings.append(
                     f"{each.name}: its first pulse is paired with pulse {late} of {self.metadata.name}; "
                     "if they were sent together, give both the same core:global_index and core:datetime"
@@ -97,7 +103,7 @@ class Channels:
 def _pulses_after(first: Metadata, other: Metadata) -> int:
     """How much later a recording starts. Its index may count the pulses' samples, or every tick of the converter."""
     size, prf_hz = first.extension.samples_per_pulse, first.extension.prf_hz
-    ticks_a_pulse, steps = first.core.sample_rate / prf_hz, other.first_index - first.first_index
+    ticks_a_pulse, steps = first.core.sample_rate / prf_hz, other.captures[0].index - first.captures[0].index
     by_time = (
         0.0 if other.start_ns is None or first.start_ns is None else (other.start_ns - first.start_ns) / 1e9 * prf_hz
     )

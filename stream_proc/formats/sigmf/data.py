@@ -61,7 +61,6 @@ class Dataset:
         self._sha512 = metadata.core.sha512
         self._kind = component_type(metadata.core.datatype, metadata.name)
         self._complex = metadata.core.datatype.startswith("c")
-        self._size = metadata.extension.samples_per_pulse
         self._sample_shape = (metadata.core.num_channels, *([2] if self._complex else []))
         self._sample_bytes = self._kind.itemsize * int(np.prod(self._sample_shape))
         # Where each header interrupts the samples, in bytes of samples, and the header bytes up to there.
@@ -73,14 +72,15 @@ class Dataset:
         ends = [*self._starts[1:], size]
         held = max(0, *(min(size - skipped, end) for skipped, end in zip(self._skipped, ends, strict=True)))
 
-        self.bursts = find_bursts(metadata, held // self._sample_bytes)
+        self.bursts, self.modes = find_bursts(metadata, held // self._sample_bytes)
         if not self.bursts:
+            pulse_bytes = metadata.extension.samples_per_pulse * self._sample_bytes
             raise InputError(
-                f"{part.name}: its {part.size} bytes hold no whole pulse of {self._size * self._sample_bytes} bytes; "
+                f"{part.name}: its {part.size} bytes hold no whole pulse of {pulse_bytes} bytes; "
                 "check the file, core:datatype and samples_per_pulse"
             )
         last = self.bursts[-1]
-        samples = last.first_sample + (last.stop - last.start) * self._size
+        samples = last.first_sample + (last.stop - last.start) * last.size
         if spare_bytes := held - samples * self._sample_bytes:
             metadata.warnings.append(
                 f"{part.name}: the last pulse is cut short, so its {spare_bytes} bytes are left out; "
@@ -89,23 +89,23 @@ class Dataset:
         declared = metadata.extension.sample_zero
         self._zero = self._find_zero(samples, metadata.warnings) if declared is None else declared
 
-    def read(self, start: int, stop: int) -> NDArray:
-        """Pulses [start, stop), as `Pulses` holds them, with zeros for any that are missing."""
+    def read(self, start: int, stop: int, size: int) -> NDArray:
+        """Pulses [start, stop) of `size` samples, as `Pulses` holds them, with zeros for any that are missing."""
         pieces = []
         for number in range(bisect_right(self.bursts, start, key=lambda burst: burst.stop), len(self.bursts)):
             burst = self.bursts[number]
             first, last = max(burst.start, start), min(burst.stop, stop)
             if first >= last:
                 break
-            values = self._values(burst.first_sample + (first - burst.start) * self._size, (last - first) * self._size)
-            pieces.append((first, from_stored(values, self._zero).reshape(-1, self._size, *self._sample_shape)))
+            values = self._values(burst.first_sample + (first - burst.start) * size, (last - first) * size)
+            pieces.append((first, from_stored(values, self._zero).reshape(-1, size, *self._sample_shape)))
             if last - first < stop - start:
                 pieces[-1] = first, pieces[-1][1].copy()  # or thousands of bursts would hold as many files open
         if pieces and len(pieces[0][1]) == stop - start:
             samples = pieces[0][1]
         else:
             kind = np.int16 if self._kind.itemsize <= 2 else np.float32
-            samples = np.zeros((stop - start, self._size, *self._sample_shape), kind)
+            samples = np.zeros((stop - start, size, *self._sample_shape), kind)
             for first, piece in pieces:
                 samples[first - start :][: len(piece)] = piece
         return samples.view(np.complex64)[..., 0] if self._complex and samples.dtype == np.float32 else samples

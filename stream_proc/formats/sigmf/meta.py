@@ -17,8 +17,10 @@ from stream_proc.formats.sigmf.files import Part
 from stream_proc.formats.text import read_whole
 from stream_proc.formats.timescales import SECOND_NS, from_utc, parse_utc, to_utc
 from stream_proc.radar.header import MAX_CHANNELS, Radar
+from stream_proc.radar.modes import FIRST, Mode
 
 _LARGEST_INDEX = 2**62
+_MODE_KEYS = [key for key in RADAR_KEYS if key in Mode.model_fields]  # those that a capture may change
 
 
 class Core(BaseModel):
@@ -42,6 +44,11 @@ class Capture(BaseModel):
     global_index: int | None = Field(None, ge=-_LARGEST_INDEX, le=_LARGEST_INDEX)
     frequency: float | None = None
     datetime: tuple[int, float] | None = None
+
+    @property
+    def index(self) -> int:
+        """Of its first sample, in the stream that was recorded."""
+        return self.sample_start if self.global_index is None else self.global_index
 
     @field_validator("datetime", mode="before")
     @classmethod
@@ -67,7 +74,8 @@ class Metadata:
         keys, captures = document.get("global"), document.get("captures")
         if not isinstance(keys, dict) or not isinstance(captures, list):
             raise InputError(f"{self.name}: not SigMF metadata; it needs a 'global' object and a list of 'captures'")
-        keys = {**(shared or {}), **keys}
+        changes = [self._changes(entry, number) for number, entry in enumerate(captures)]
+        keys = {**(shared or {}), **keys, **{f"{EXTENSION}:{key}": each[key] for each in changes[:1] for key in each}}
         if not any(key.startswith(f"{EXTENSION}:") for key in keys):
             raise InputError(f"{self.name}: describes no radar; add the {EXTENSION}: keys (see docs/recordings.md)")
         self.core: Core = self._read(keys, "core", Core, "global")
@@ -75,17 +83,12 @@ class Metadata:
         self.extension: Extension = self._read(keys, EXTENSION, Extension, "global")
         self.captures = self._read_captures(captures or [{}])  # none implies one, from the first sample
         self._check()
+        self.changes = self._changes_of_mode(changes)
 
     @property
     def start_ns(self) -> int | None:
         """The instant of the first sample, if it is given."""
         return self.captures[0].datetime[0] if self.captures[0].datetime else None
-
-    @property
-    def first_index(self) -> int:
-        """Of the first sample, in the stream that was recorded."""
-        first = self.captures[0]
-        return first.sample_start if first.global_index is None else first.global_index
 
     def radar_fields(self) -> dict[str, Any]:
         """The fields of `Radar` that the file gives, which leaves out the flight and the scan."""
@@ -97,6 +100,30 @@ class Metadata:
             "start_time": None if self.start_ns is None else to_utc(self.start_ns),
             "real_samples": self.core.datatype.startswith("r"),
         }
+
+    def _changes(self, entry: Any, number: int) -> dict[str, Any]:
+        """The extension's keys in one capture."""
+        prefix, keys = f"{EXTENSION}:", entry if isinstance(entry, dict) else {}
+        given = {key.removeprefix(prefix): keys[key] for key in keys if key.startswith(prefix)}
+        for key in sorted(given.keys() - set(_MODE_KEYS)):
+            raise InputError(
+                f"{self.name}, capture {number}: {prefix}{key:.60} cannot change within a recording; "
+                f"a capture may give {', '.join(_MODE_KEYS)}"
+            )
+        return given
+
+    def _changes_of_mode(self, given: list[dict[str, Any]]) -> dict[int, dict[str, Any]]:
+        """By the number of each capture that starts a mode: the fields of `Radar` that then differ from the first's."""
+        first = now = {key: getattr(self.extension, key) for key in _MODE_KEYS}
+        first["carrier_hz"] = self.captures[0].frequency
+        changes: dict[int, dict[str, Any]] = {0: {}}
+        for number, (capture, keys) in enumerate(zip(self.captures, given, strict=False)):
+            if number and (keys or capture.frequency not in (None, now["carrier_hz"])):
+                keys = keys if capture.frequency is None else keys | {"carrier_hz": capture.frequency}
+                keys = validate(FIRST.plain() | keys, Mode, f"{self.name}, capture {number}").changes
+                if now != (now := now | keys):
+                    changes[number] = {key: value for key, value in now.items() if value != first[key]}
+        return changes
 
     def _read_captures(self, entries: list[Any]) -> list[Capture]:
         """There may be one a pulse, so each set of keys is checked for misspellings only once."""
@@ -194,18 +221,16 @@ def describe(radar: Radar, datatype: str, navigation: str) -> str:
         "core:num_channels": radar.channels,
         "core:extensions": [{"name": EXTENSION, "version": VERSION, "optional": False}],
     } | {f"{EXTENSION}:{key}": value for key, value in own.items()}
-    return json.dumps({"global": keys, "annotations": [], "captures": [capture_at(radar, 0, 0)]}, indent=2) + "\n"
+    return json.dumps({"global": keys, "annotations": [], "captures": [capture_at(radar, 0, 0, 0.0)]}, indent=2) + "\n"
 
 
-def capture_at(radar: Radar, stored: int, pulse: int) -> dict[str, Any]:
-    """The capture that starts with pulse number `pulse`, after `stored` pulses in the data file."""
-    capture: dict[str, Any] = {
-        "core:sample_start": stored * radar.samples_per_pulse,
-        "core:frequency": radar.carrier_hz,
-    }
-    if pulse:
-        capture["core:global_index"] = pulse * radar.samples_per_pulse
+def capture_at(radar: Radar, stored: int, index: int, time_s: float, before: Radar | None = None) -> dict[str, Any]:
+    """After `stored` samples of the data file and `index` of the stream. It says what differs from `before`."""
+    capture: dict[str, Any] = {"core:sample_start": stored, "core:frequency": radar.carrier_hz}
+    if index:
+        capture["core:global_index"] = index
     if radar.start_time:
-        sent = to_utc(from_utc(radar.start_time) + round(radar.clock.seconds(pulse) * SECOND_NS))
+        sent = to_utc(from_utc(radar.start_time) + round(time_s * SECOND_NS))
         capture["core:datetime"] = sent.isoformat(timespec="microseconds").replace("+00:00", "Z")
-    return capture
+    changed = (key for key in _MODE_KEYS if before and getattr(radar, key) not in (None, getattr(before, key)))
+    return capture | {f"{EXTENSION}:{key}": getattr(radar, key) for key in changed}

@@ -4,8 +4,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from stream_proc.formats.timescales import utc
 from stream_proc.output.checkpoint import StreamRecord
-from stream_proc.output.exports.run import utc
 from stream_proc.output.json_log import Record
 from stream_proc.radar.frames import local_axes, to_geodetic
 from stream_proc.radar.geometry import bearing_of

@@ -7,7 +7,8 @@ from datetime import datetime
 from itertools import chain, pairwise
 from typing import Any
 
-from stream_proc.output.exports.run import Placed, Run, TrackUpdate, Traffic, Way, utc
+from stream_proc.formats.timescales import utc
+from stream_proc.output.exports.run import Placed, Run, TrackUpdate, Traffic, Way
 
 Feature = dict[str, Any]
 Layers = dict[str, Iterable[Feature]]

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from stream_proc.formats.timescales import utc
 from stream_proc.output.exports.features import Feature, Layers, Vertex, lines_of
-from stream_proc.output.exports.run import UNDATED, utc
+from stream_proc.output.exports.run import UNDATED
 
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _START = (

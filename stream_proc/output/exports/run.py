@@ -1,25 +1,20 @@
 """An output folder as the exports see it: checked records, read one at a time."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from stream_proc.errors import InputError, first_problem
+from stream_proc.formats.timescales import utc
 from stream_proc.output.folder import OutputFolder
 from stream_proc.output.json_log import extent, files_of, read_records
 from stream_proc.radar.header import Radar
 
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 UNDATED = datetime(1970, 1, 1, tzinfo=UTC)  # for formats that must have a date, where the stream has none
-
-
-def utc(start: datetime | None, time_s: float) -> str | None:
-    """A stream's time in ISO 8601, if the time of its pulse 0 is known."""
-    time = start and start.astimezone(UTC) + timedelta(seconds=time_s)
-    return time.isoformat(timespec="milliseconds").replace("+00:00", "Z") if time else None
 
 
 class Logged(BaseModel):
@@ -102,12 +97,13 @@ class Detection(Placed):
     min_speed_mps: Number
     method: str
     velocity_mps: tuple[Number, Number] | None = None
-    # Release 0.1.0 logged none of the next five.
+    # Release 0.1.0 logged none of the next six.
     rcs_dbsm: Number | None = None
     extent_m: Number | None = None
     speed_ambiguous: bool | None = None
     alias_sigma_mps: Number | None = None
     pointing_sigma_deg: Number | None = None
+    blind_speed_mps: Number | None = None
     antenna_m: tuple[Number, Number, Number] = Field(exclude=True)
     antenna_velocity_mps: tuple[Number, Number, Number] | None = Field(None, exclude=True)
 
@@ -124,6 +120,7 @@ class TrackUpdate(Placed):
 
 class _Stream(BaseModel):
     radar: Radar
+    first_pulse: int = 0
     pulses_in: int = 0
     pulses_lost: int = 0
     ended: bool = True
@@ -151,13 +148,15 @@ class Run:
         if not files_of(folder.detections):
             raise InputError(f"{path} has no {folder.detections.name}; restore the file")
         self.radars = [stream.radar for stream in self._streams]
+        self.timelines = folder.timelines(self.radars)
         self.has_roads = bool(self._kept[folder.roads])
 
     def warnings(self) -> Iterator[str]:
         """The ways in which an export holds less than its reader may think."""
         for number, stream in enumerate(self._streams):
             if not stream.ended:
-                seconds = stream.radar.clock.seconds(stream.pulses_in)
+                timeline = self.timelines[number]
+                seconds = timeline.end_s(stream.first_pulse + stream.pulses_in) - timeline.time_s(stream.first_pulse)
                 yield f"stream {number} is unfinished after {seconds:.1f} s: it is still running, or was interrupted"
             if stream.pulses_lost:
                 yield f"stream {number} lost {stream.pulses_lost} pulses; {self._folder.summary.name} lists the gaps"

@@ -20,6 +20,7 @@ from stream_proc.output.exports.run import UNDATED, Detection, Dwell, Run
 from stream_proc.radar.frames import from_geodetic, to_geodetic
 from stream_proc.radar.geometry import bearing_of, direction, length
 from stream_proc.radar.header import Origin, Radar
+from stream_proc.radar.modes import Timeline
 from stream_proc.radar.range_grid import RangeGrid
 
 _MISSION, _DWELL, _JOB_DEFINITION = 1, 2, 5
@@ -48,7 +49,7 @@ def encode(run: Run) -> Iterator[bytes]:
         definitions = _packet(radar, stream, 0, _mission(radar) + job)  # the job is 0 in a packet without dwells
         yield definitions
         if upcoming and upcoming[0] == stream:
-            yield from _dwells(radar, _reported(radar, upcoming[1]), definitions)
+            yield from _dwells(run.timelines[stream], _reported(radar, upcoming[1]), definitions)
             upcoming = next(streams, None)
 
 
@@ -67,7 +68,7 @@ def _reported(radar: Radar, records: Iterable[Detection | Dwell]) -> Iterator[De
             yield record
 
 
-def _dwells(radar: Radar, records: Iterable[Detection | Dwell], definitions: bytes) -> Iterator[bytes]:
+def _dwells(timeline: Timeline, records: Iterable[Detection | Dwell], definitions: bytes) -> Iterator[bytes]:
     index, defined_s = 0, None
     for record, following in pairwise(chain(records, [None])):
         assert record
@@ -76,6 +77,7 @@ def _dwells(radar: Radar, records: Iterable[Detection | Dwell], definitions: byt
         elif record.time_s >= defined_s + _DEFINE_EVERY_S:
             defined_s = record.time_s
             yield definitions
+        radar = timeline.radar_at(timeline.pulse_at(record.time_s + 1e-6))  # times are rounded to that
         last = following is None or following.sweep != record.sweep
         yield _packet(radar, record.stream, record.stream + 1, _dwell(radar, record, index, last))
         index = 0 if last else index + 1

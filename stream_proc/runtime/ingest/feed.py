@@ -1,11 +1,13 @@
 """One stream on its way in: its messages put in order, and cut into segments."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stream_proc.conditioning.blocks import longest_gap, with_navigation
+from stream_proc.errors import InputError
 from stream_proc.output.merge import BEGINNING, END
 from stream_proc.radar.integrators import Integrators, has_sums
+from stream_proc.radar.modes import FIRST, check_change
 from stream_proc.radar.pulses import Pulses
 from stream_proc.runtime.transport.control import Announcement, ControlMessage
 from stream_proc.runtime.transport.envelope import Envelope
@@ -27,6 +29,11 @@ class _Piece:
     cause: str
 
 
+def _plain(pulses: Pulses | None) -> dict | None:
+    """Their mode, as an envelope holds it."""
+    return pulses.mode.plain() if pulses and pulses.mode is not FIRST and pulses.mode != FIRST else None
+
+
 class Feed:
     """Knows no socket. `restart` comes first, and again whenever something in flight may have been lost."""
 
@@ -35,7 +42,10 @@ class Feed:
         self.ended = False
         self.bridged_pulses = 0
         self.sent_until = BEGINNING
-        self._radar, self._longest_gap = message.radar, longest_gap(message.radar)
+        self._header = self._radar = message.radar
+        self._mode = FIRST  # of the last pulses that were accepted,
+        self._stop = 0  # and their end
+        self._calibration: dict | None = None  # for the next segment
         stream = {"stream": message.key, "radar": message.radar.model_dump_json(), "live": message.header.live}
         self._blank = Envelope.model_validate({**stream, "born": 0.0, "start": 0, "first": 0, "stop": 0})
         self._integrator = Integrators(message.radar)
@@ -50,12 +60,12 @@ class Feed:
     def restart(self, control: ControlMessage, replayed: bool) -> int:
         """Abandon the open segment; give the next one's first pulse. A bare sender's stream cannot be `replayed`."""
         self._control, self._last, self._own_start = control, None, control.owed
-        self._cause, self.sent_until = None, BEGINNING
+        self._cause, self.sent_until, self._calibration = None, BEGINNING, control.calibration
         if self._first_sweep is None:  # this process may be a restart, whose sweep counter starts from nothing
             self._first_sweep = control.sweep + 1 if self._radar.scanning else 0
         if replayed:
             self._pieces.clear()
-            self.ended, self._wanted = False, control.resume
+            self.ended, self._wanted, self._stop = False, control.resume, 0
             return self._wanted
         if control.sweep >= 0:  # the sink has seen some of this stream already
             self._cause = "restart"
@@ -76,6 +86,7 @@ class Feed:
         stop = header.first_pulse + (len(pulses) if pulses else 0)
         if pulses and stop > self._wanted:
             pulses = pulses.between(self._wanted, stop)
+            self._follow(pulses)
             self.bridged_pulses += header.bridged_pulses
             self._cut(self._completed(pulses), born)
             self._wanted = stop
@@ -93,12 +104,14 @@ class Feed:
         if not self._pieces:
             return None
         piece = self._pieces[0]
-        if self._last and not self._continues(piece, self._last.stop):
+        if self._last and not self._continues(piece, self._last):
             return self.interrupt()
         self._pieces.popleft()
         changes: dict = {"first": piece.first, "stop": piece.stop, "born": piece.born, "opens": self._last is None}
         if self._last is None:
             changes |= {"start": piece.first, "own_start": self._own_start, "cause": piece.cause}
+            changes |= {"mode": _plain(piece.pulses), "calibration": self._calibration}
+            self._calibration = None
         if piece.pulses:
             changes["sweep"] = int(piece.pulses.navigation.sweep[-1])
         envelope = (self._last or self._blank).but(closes=piece.pulses is None, **changes)
@@ -114,10 +127,25 @@ class Feed:
         self._own_start = max(self._own_start, last.stop)
         return last.but(first=last.stop, own_stop=last.stop, opens=False, closes=True), None
 
-    def _continues(self, piece: _Piece, stop: int) -> bool:
-        """Whether the piece belongs to the segment that has reached `stop`. `compress` bridges a short gap."""
-        bridged = piece.pulses is not None and piece.cause == "missing" and 0 < piece.first - stop <= self._longest_gap
-        return piece.first == stop or bridged
+    def _follow(self, pulses: Pulses) -> None:
+        try:
+            check_change(self._header, self._mode, pulses.mode, self._stop, pulses.first_pulse)
+        except InputError as error:
+            raise Refusal("malformed", str(error)) from None
+        self._mode, self._radar, self._stop = (
+            pulses.mode,
+            pulses.mode.of(self._header),
+            pulses.first_pulse + len(pulses),
+        )
+
+    def _continues(self, piece: _Piece, last: Envelope) -> bool:
+        """Whether the piece belongs to the open segment. `compress` bridges a short gap."""
+        if piece.pulses is None:
+            return piece.first == last.stop
+        if _plain(piece.pulses) != last.mode:
+            return False
+        gap = piece.first - last.stop
+        return not gap or (piece.cause == "missing" and 0 < gap <= longest_gap(piece.pulses.mode.of(self._header)))
 
     def _note_overflow(self, dropped_before: int) -> None:
         """If too little is left of a replay to rebuild the detector's windows, make that a gap, to be counted."""
@@ -129,10 +157,10 @@ class Feed:
         if has_sums(pulses.navigation):
             return pulses
         before = self._integrator.bridged_pulses
-        navigation = self._integrator.complete(pulses.first_pulse, pulses.navigation)
+        navigation = self._integrator.complete(pulses.first_pulse, pulses.navigation, pulses.mode)
         navigation.sweep[:] += self._first_sweep or 0
         self.bridged_pulses += self._integrator.bridged_pulses - before
-        return Pulses(pulses.first_pulse, pulses.samples, navigation)
+        return replace(pulses, navigation=navigation)
 
     def _cut(self, pulses: Pulses, born: float) -> None:
         """Queue the stretches that have navigation, in batches of a bounded size."""

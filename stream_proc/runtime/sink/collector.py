@@ -54,6 +54,9 @@ class Collector:
         self._overlaps: dict[str, int] = dict(self._sink.service.get("reaches", {}))
         self._warm_up: int = self._sink.service.get("warm_up", 0)
         self._sweep: int = self._sink.service.get("sweep", -1)
+        self._calibrations: dict[int, dict] = {
+            each["pulse"]: each for each in self._sink.service.get("calibrations", [])
+        }
 
         self._endpoints = None
         if launch.serves:
@@ -117,8 +120,10 @@ class Collector:
         for notice in envelope.notices:
             self._sink.note(notice)
         if body is not None:
-            self._overlaps[branch.__name__] = envelope.overlap
-            self._warm_up = envelope.warm_up
+            self._overlaps[branch.__name__] = max(envelope.overlap, self._overlaps.get(branch.__name__, 0))
+            self._warm_up = max(envelope.warm_up, self._warm_up)
+        if isinstance(body, Reports):
+            self._calibrations |= {block.pulse: block.calibration for block in body.repairs if block.calibration}
         self._sink.add(branch(BEGINNING) if body is None else body, envelope.share)
         if envelope.shed:
             self._overlaps.setdefault(Tiles.__name__, 0)
@@ -137,6 +142,7 @@ class Collector:
         if new and not (sink.streams and sink.stream.key == new.key):
             self._watchdog.beat(slow=True)
             self._overlaps, self._sweep, self._failure, self._latest = {}, -1, "", None
+            self._warm_up, self._calibrations = 0, {}
             self._remember()
             sink.begin(new.key, new.radar, new.start, self._launch.notices)
             if self._launch.serves:
@@ -166,6 +172,7 @@ class Collector:
             "reaches": dict(self._overlaps),  # the key that format 1 gives them
             "warm_up": self._warm_up,
             "sweep": self._sweep,
+            "calibrations": list(self._calibrations.values()),
         }
 
     def _control(self) -> ControlMessage:
@@ -177,11 +184,11 @@ class Collector:
         current = len(saved.streams) == len(self._sink.streams)
         durable = min(saved.reports_until, saved.tiles_until) if current else BEGINNING
 
-        def replay_start(pulse: int) -> int:
-            if overlap is None:
-                return record.first_pulse
-            return max(min(pulse, record.stop) - overlap - self._warm_up, record.first_pulse)
-
+        resume, calibration = self._replay(min(reported, imaged), overlap)
+        release, oldest = self._replay(durable, overlap)
+        self._calibrations = {
+            pulse: each for pulse, each in self._calibrations.items() if pulse >= oldest.get("pulse", 0)
+        }
         return ControlMessage(
             epoch=epoch,
             lanes=lanes,
@@ -190,10 +197,25 @@ class Collector:
             sweep=self._sweep,
             reported=reported,
             owed=min(reported, imaged),
-            resume=replay_start(min(reported, imaged)),
-            release=replay_start(durable),
+            resume=resume,
+            release=release,
+            calibration=calibration,
             done=current and saved.streams[-1].ended,
             unfit_reason=self._unfit_reason(),
+        )
+
+    def _replay(self, pulse: int, overlap: int | None) -> tuple[int, dict[str, Any]]:
+        """Where a replay must start to be exact from `pulse` on, and the calibration that it goes on from."""
+        record, mode_at = self._sink.stream, self._sink.timeline.mode_at
+        if overlap is None or (pulse := min(pulse, record.stop)) <= record.first_pulse:
+            return record.first_pulse, {}
+        needed = max(pulse - overlap, mode_at(pulse).first_pulse)  # nothing reaches back past a change of mode
+        saved = max(
+            (each for each in self._calibrations if each <= needed), default=min(self._calibrations, default=needed)
+        )
+        start = min(saved, needed)
+        return max(start - self._warm_up, mode_at(start).first_pulse, record.first_pulse), self._calibrations.get(
+            saved, {}
         )
 
     def _unfit_reason(self) -> str | None:
@@ -210,9 +232,8 @@ class Collector:
         assert self._latest
         waited_s = max(time.time() - self._latest.born, 0.0)
         self._since_last_pulse.observe(waited_s)
-        self._since_crossing.observe(
-            waited_s + self._sink.stream.radar.clock.seconds(max(self._latest.stop - anchor, 0))
-        )
+        timeline = self._sink.timeline
+        self._since_crossing.observe(waited_s + max(timeline.end_s(self._latest.stop) - timeline.time_s(anchor), 0))
 
     def _snapshot(self) -> Snapshot:
         sink, incoming = self._sink, self._source.incoming
@@ -231,6 +252,7 @@ class Collector:
         readings = Readings(
             streams=[*sink.streams[:-1], *(record.snapshot() for record in sink.streams[-1:])],
             state="ended" if ended else "running" if time.monotonic() - self._heard < _ACTIVE_S else "waiting",
+            time_s=round(sink.timeline.end_s(sink.stream.stop), 6) if sink.streams else None,
             unfit_reason=self._coordinator.unfit_reason(sink.stream.key) if sink.streams else None,
             disk_error=sink.disk_error,
             lines_dropped=sink.checkpoints.lines_dropped,

@@ -53,7 +53,7 @@ class Endpoints(Observer):
         self._publisher.publish(b"status", self._status())
 
     def begin(self, record: StreamRecord) -> None:
-        self._scene.begin(record.stream, record.radar)
+        self._scene.begin(record.stream, record.radar, self._sink.timeline)
 
     def detections(self, detections: list[Detection], view: RangeDopplerView | None) -> None:
         for detection in detections:

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from stream_proc.formats.timescales import utc
 from stream_proc.output.checkpoint import StreamRecord
 from stream_proc.runtime.supervision.coordinator import Coordinator, Member
 from stream_proc.runtime.transport.control import STAGES, Histogram, Status
@@ -17,6 +18,7 @@ class Readings:
 
     streams: list[StreamRecord] = field(default_factory=list)
     state: str = "waiting"
+    time_s: float | None = None  # of the current stream's latest pulse
     unfit_reason: str | None = None
     disk_error: str | None = None
     lines_dropped: int = 0
@@ -66,6 +68,9 @@ class Snapshot:
             "ready": self.ready,
             "state": readings.state,
             "stream": record.stream if record else None,
+            "time_s": readings.time_s,
+            "time_utc": utc(record.radar.start_time, readings.time_s or 0) if record else None,
+            "mode": record.mode if record else None,
             "pulses": record.pulses_in if record else 0,
             "pulses_lost": record.pulses_lost if record else 0,
             "detections": record.detections if record else 0,

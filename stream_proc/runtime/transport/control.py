@@ -77,6 +77,7 @@ class ControlMessage(BaseModel):
     owed: int = BEGINNING  # and before this, all tiles as well
     resume: int = 0  # a replay must start here,
     release: int = 0  # and none can ever need to start before this
+    calibration: dict[str, Any] = {}  # what a replay from `resume` goes on from
     done: bool = False
     unfit_reason: str | None = None
 

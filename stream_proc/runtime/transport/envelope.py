@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict
 
 from stream_proc import messages
 from stream_proc.output.merge import BEGINNING, END, Share
+from stream_proc.radar.modes import FIRST, Mode
 from stream_proc.radar.navigation import Navigation
 from stream_proc.runtime.transport.wire import Buffer, Refusal
 
@@ -35,6 +36,8 @@ class Envelope(BaseModel):
 
     stream: str
     radar: str  # as JSON, so that any segment can be a stage's first
+    mode: dict[str, Any] | None = None  # the segment's, unless it is the header's own
+    calibration: dict[str, Any] | None = None  # for `compress` to go on from, in place of what it has
     live: bool  # false if the sender would rather wait than lose anything
     born: float  # Unix time at which the front end handed the batch over
 
@@ -60,7 +63,8 @@ class Envelope(BaseModel):
 
     @property
     def share(self) -> Share:
-        return Share(self.start, self.stop, self.own_start, self.own_stop, self.closes, self.cause, self.lost_at)
+        mode = Mode(**self.mode) if self.mode else FIRST
+        return Share(self.start, self.stop, self.own_start, self.own_stop, self.closes, self.cause, self.lost_at, mode)
 
 
 def pack(body: object) -> list[Buffer]:

@@ -13,8 +13,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from stream_proc.errors import InputError, first_problem
 from stream_proc.radar.attitude import from_reported
 from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import FIRST, MAX_PULSE, Mode
 from stream_proc.radar.navigation import ATTITUDE, GIVEN, SUMS, Navigation, tabulated
-from stream_proc.radar.pulses import DATATYPES, MAX_PULSE, Pulses, referred
+from stream_proc.radar.pulses import DATATYPES, Pulses, referred
 
 VERSION = 1
 MAX_HEADER_BYTES = 1 << 18  # room for the longest replica and two antenna patterns
@@ -44,6 +45,7 @@ class PulsesHeader(BaseModel):
     version: Literal[1]
     stream: str = Field(min_length=1, max_length=100, pattern=r"^[ -~]+$")
     radar: dict[str, Any]
+    mode: Mode = FIRST
     first_pulse: int = Field(ge=0, le=MAX_PULSE)
     datatype: Literal["cf32_le", "ci16_le", "rf32_le", "ri16_le"] = "cf32_le"
     columns: list[str] | None = Field(None, max_length=32)  # of the navigation
@@ -62,7 +64,7 @@ class PulsesHeader(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class PulsesMessage:
-    """`key` identifies the stream: a front end that changes its radar has started another."""
+    """`key` identifies the stream: a front end that changes its radar, and not its mode, has started another."""
 
     header: PulsesHeader
     key: str
@@ -104,7 +106,11 @@ class PulsesDecoder:
         except ValidationError as error:
             raise Refusal("malformed", f"header: {first_problem(error)!s:.300}") from None
         radar, checksum = self._radar(header.radar)
-        pulses = _pulses(header, radar, buffers) if buffers else None
+        try:
+            in_mode = header.mode.of(radar)
+        except InputError as error:
+            raise Refusal("malformed", f"{error!s:.300}") from None
+        pulses = _pulses(header, in_mode, buffers) if buffers else None
         return PulsesMessage(header, f"{header.stream}/{checksum:08x}", radar, pulses)
 
     def _radar(self, fields: dict[str, Any]) -> tuple[Radar, int]:
@@ -145,7 +151,7 @@ def _pulses(header: PulsesHeader, radar: Radar, buffers: list[np.ndarray]) -> Pu
         )
     typed = np.require(samples.view(kind).reshape(count, *shape), requirements=["A", "W"])
     rows = navigation.view("<f8").reshape(count, -1)
-    return Pulses(header.first_pulse, typed, _navigation(rows, columns, radar, header.lever_arm_m))
+    return Pulses(header.first_pulse, typed, _navigation(rows, columns, radar, header.lever_arm_m), header.mode)
 
 
 def _navigation(rows: np.ndarray, columns: Sequence[str], radar: Radar, lever_arm_m: list[float]) -> Navigation:

@@ -184,6 +184,8 @@ class Partitioner(Route):
     def send(self, envelope: Envelope, body: Any) -> None:
         overlap = max(self._control.overlap or 0, _LEAST_OVERLAP)
         known = self._control.overlap is not None and self._control.stream == envelope.stream
+        if envelope.mode and self._control.owed <= envelope.mode["first_pulse"]:
+            known = False  # this mode's windows may be longer than any that the sink has heard of
         if known and envelope.stop <= envelope.own_start - overlap:
             body = None  # the start of a replay, which only `compress` needs, to warm up
         if envelope.opens:

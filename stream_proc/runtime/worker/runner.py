@@ -26,6 +26,7 @@ class Runner:
         self.counts = Counter({"faults": 0})
         self._name, self._build, self._settings, self._services = name, build, settings, services
         self._context: Context | None = None
+        self._calibration: dict[str, Any] | None = None
         self._stage: Stage | None = None
         self._counted: Counter[str] = Counter()
         self._after_fault: dict[str, Any] = {}
@@ -35,6 +36,8 @@ class Runner:
         """One batch for the next stage, or two at the end of a segment. A body of None carries only its envelope."""
         if envelope.opens:
             self._open(envelope)
+        if envelope.calibration is not None:
+            envelope = envelope.but(calibration=None)  # no later stage needs it
         if self.unfit_reason:
             return []
         try:
@@ -70,13 +73,15 @@ class Runner:
         self._after_fault = {}
         if envelope.stream != self.stream:
             self.stream, self.unfit_reason, self._context = envelope.stream, None, None
-            self.levels, self._logged = {}, set()
+            self.levels, self._logged, self._calibration = {}, set(), None
+        if envelope.calibration is not None:
+            self._calibration = envelope.calibration
 
     def _results(self, envelope: Envelope, body: Any) -> list[Any]:
         results = []
         if body is not None:
             self._context = self._context or self._context_for(Radar.model_validate_json(envelope.radar))
-            self._stage = self._stage or self._build(self._context)
+            self._stage = self._stage or self._build(self._context.in_mode(envelope.share.mode, self._calibration))
             results.append(self._stage.push(body))
         if envelope.closes and self._stage and (held := self._stage.finish()) is not None:
             results.append(held)
@@ -101,4 +106,5 @@ class Runner:
 
     def _retire(self) -> None:
         self.take_readings()
+        self._calibration = self._stage.calibration() if self._stage else self._calibration
         self._stage, self._counted = None, Counter()
