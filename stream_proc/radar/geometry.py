@@ -12,7 +12,7 @@ _TERRAIN_ITERATIONS = 6
 EARTH_RADIUS_M = 6_371_000.0
 
 
-def wrap(value: ArrayLike, period: float) -> Floats:
+def wrap(value: ArrayLike, period: float | Floats) -> Floats:
     """The alias of `value` nearest to zero."""
     values = np.asarray(value)
     return values - period * np.floor(values / period + 0.5)

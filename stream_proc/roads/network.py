@@ -87,7 +87,7 @@ class Network:
         self.tunnel = self.of_ways(lambda way: way.tunnel)
         edges = np.arange(len(self.way))
         self._headings = [self.place(edges, along_m)[1][:, :2] @ (1, 1j) for along_m in (0.0, self.length_m)]
-        self.routes = lru_cache(4096)(self._routes)
+        self.routes, self._turns = lru_cache(4096)(self._routes), lru_cache(1 << 16)(self._find_turns)
 
     def of_ways(self, value: Callable[[Way], float]) -> np.ndarray:
         """[edge], a figure of its way."""
@@ -110,7 +110,9 @@ class Network:
         """The numbers that edges of another reading of the same map have here; -1 for those that are missing."""
         near = np.flatnonzero(np.isin(self.start, other.start[edges]))
         numbers = {self._key(edge): edge for edge in near.tolist()}
-        return np.reshape([numbers.get(other._key(edge), -1) for edge in edges.flat], edges.shape).astype(int)
+        return np.reshape([numbers.get(other._key(edge), -1) for edge in edges.ravel().tolist()], edges.shape).astype(
+            int
+        )
 
     def _key(self, edge: int) -> tuple:
         return self._way_ids[self.way[edge]], self.start[edge], self.end[edge], edge % 2
@@ -121,27 +123,29 @@ class Network:
         every = self._leaving[first:last].tolist()
         return [each for each in every if each != edge ^ 1] or every
 
-    def _routes(self, edge: int, reach_m: float) -> dict[int, tuple[float, float]]:
-        """Each edge within reach of this one's end: the distance between their starts, and the chance that it is taken.
+    def _find_turns(self, edge: int) -> list[tuple[int, float]]:
+        """Each exit, and the share of drivers who take it. They prefer the busier road and the gentler turn."""
+        exits, (first, last) = self.exits(edge), self._headings
+        cosines = [(first.item(each) * last.item(edge).conjugate()).real for each in exits]
+        liking = [
+            self.vehicles_per_m.item(each) * _SHARPEST_TURN_SHARE ** ((1 - cosine) / 2)
+            for each, cosine in zip(exits, cosines, strict=True)
+        ]
+        return [(each, share / sum(liking)) for each, share in zip(exits, liking, strict=True)]
 
-        Drivers prefer the busier class of road and the gentler turn.
-        """
+    def _routes(self, edge: int, reach_m: float) -> dict[int, tuple[float, float]]:
+        """Each edge within reach of this one's end: the distance between their starts, and the chance of taking it."""
         found: dict[int, tuple[float, float]] = {}
-        queue, (first, last) = [(0.0, edge, 1.0)], self._headings
+        queue, reach_m = [(0.0, edge, 1.0)], reach_m + self.length_m.item(edge)
         while queue:
             start_m, here, chance = heapq.heappop(queue)
             if here in found:
                 continue
             found[here] = start_m, chance
-            if (end_m := start_m + self.length_m.item(here)) < self.length_m.item(edge) + reach_m:
-                shares = {
-                    each: self.vehicles_per_m.item(each)
-                    * _SHARPEST_TURN_SHARE ** ((1 - (first.item(each) * last.item(here).conjugate()).real) / 2)
-                    for each in self.exits(here)
-                }
-                for each, share in shares.items():
-                    if (taken := chance * share / sum(shares.values())) > _RAREST_ROUTE:
-                        heapq.heappush(queue, (end_m, each, taken))
+            if (end_m := start_m + self.length_m.item(here)) < reach_m:
+                for each, share in self._turns(here):
+                    if chance * share > _RAREST_ROUTE:
+                        heapq.heappush(queue, (end_m, each, chance * share))
         return found
 
     def place(self, edges: ArrayLike, along_m: ArrayLike) -> tuple[Floats, Floats]:

@@ -4,14 +4,14 @@ Each mover has one constant-velocity filter for each mode of driving: steady, be
 The steady one averages the poor bearings down; the others keep hold of the mover at a corner.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
-from stream_proc.arrays import Floats
+from stream_proc.arrays import Flags, Floats
 from stream_proc.radar.geometry import wrap
-from stream_proc.tracking.measurement import CROSS_SPEED, RADIAL_SPEED, Measurements
+from stream_proc.tracking.measurement import ACROSS, CROSS_SPEED, RADIAL_SPEED, STRAY_CHANCE, Measurements
 
 MODE_ACCELERATIONS = np.array([0.04, 0.25, 1.0])  # as shares of the hardest
 _MODE_SHARES = np.array([0.6, 0.25, 0.15])  # of the time
@@ -25,7 +25,6 @@ MODES = len(_MODE_SHARES)
 _POSITION, _CROSS_TERMS, _VELOCITY, _DRIFT = (
     np.kron(block, np.eye(2)) for block in ([[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]], [[0, 1], [0, 0]])
 )
-_erf = np.vectorize(math.erf, [float])
 
 
 class State(NamedTuple):
@@ -83,10 +82,15 @@ def correct(state: State, measurements: Measurements) -> tuple[State, Floats, Fl
         sensitivity = measurements["matrix"][:, None, row]
         innovation = measurements["value"][:, None, row] - np.vecdot(sensitivity, mean)
         noise = np.where(used, measurements["variance"][:, None, row], np.inf)
+        expected = np.vecdot(sensitivity, (covariance @ sensitivity[..., None])[..., 0])
+        if row == ACROSS:
+            stray_m2 = measurements["stray_m2"][:, None]
+            strays = has_strayed(innovation, expected + noise, stray_m2)
+            log_weight += np.log(STRAY_CHANCE) * strays
+            noise = noise + stray_m2 * strays
         if row == RADIAL_SPEED:
             # A track whose speed is sharp enough picks the alias. Until then an ambiguous speed counts for little.
             doubt, blind_speed_mps = (measurements[key][:, None] for key in ("ambiguity_variance", "blind_speed_mps"))
-            expected = np.vecdot(sensitivity, (covariance @ sensitivity[..., None])[..., 0])
             picks = (doubt == 0) | (expected < (_PICKING_SIGMA * blind_speed_mps) ** 2)
             log_weight += np.log(_WRONG_ALIAS_CHANCE) * ((np.abs(innovation) > blind_speed_mps / 2) & (doubt == 0))
             innovation = np.where(picks, wrap(innovation, blind_speed_mps), innovation)
@@ -106,8 +110,8 @@ def hide(state: State, sight: Floats, notch_mps: Floats, blind_speed_mps: float)
     innovation = wrap(-np.vecdot(sight[:, None], state.mean), blind_speed_mps)
     noise = notch_mps[:, None] ** 2 / 3
     mean, covariance, variance = _observe(state.mean, state.covariance, sight[:, None], innovation, noise)
-    scale = np.sqrt(2 * np.maximum(variance - noise, _TINY))
-    inside = (_erf((innovation + notch_mps[:, None]) / scale) - _erf((innovation - notch_mps[:, None]) / scale)) / 2
+    scale = np.sqrt(np.maximum(variance - noise, _TINY))
+    inside = ndtr((innovation + notch_mps[:, None]) / scale) - ndtr((innovation - notch_mps[:, None]) / scale)
     weight, log_chance = _normalise(np.log(np.maximum(state.weight * inside, _TINY)))
     return State(weight, mean, covariance), np.exp(log_chance)
 
@@ -116,6 +120,15 @@ def estimate(state: State) -> tuple[Floats, Floats]:
     """The mean [mover, 4] and covariance [mover, 4, 4] over all modes."""
     mean, covariance = _blend(state, state.weight[:, None])
     return mean[:, 0], covariance[:, 0]
+
+
+def normal(value: Floats, variance: Floats) -> Floats:
+    return np.exp(-(value**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+
+
+def has_strayed(across_m: Floats, variance_m2: Floats, stray_m2: Floats) -> Flags:
+    """Whether that is the likelier cause of an error of bearing."""
+    return STRAY_CHANCE * normal(across_m, variance_m2 + stray_m2) >= normal(across_m, variance_m2)
 
 
 def _observe(

@@ -10,6 +10,8 @@ from stream_proc.radar.geometry import direction
 ALONG, ACROSS, RADIAL_SPEED, CROSS_SPEED = range(4)
 
 CROSS_SPEED_SIGMA_MPS = 12.0  # of traffic in general: all that one crossing of the beam says about it
+# The bearing of a vehicle that fades as the beam crosses it, or shares its cell with another, strays beyond its bar.
+STRAY_CHANCE, STRAY_BEAMWIDTHS = 0.05, 0.15
 _LASTING_SIZE = 0.7  # of a vehicle's range error bar: half its variance is the body's shape, and half is fading
 _LEAST_SIGMA_M = 0.1
 _LEAST_SIGMA_MPS = 0.05
@@ -32,6 +34,7 @@ MEASUREMENT = np.dtype(
         ("value", "<f8", 4),
         ("variance", "<f8", 4),
         ("ambiguity_variance", "<f8"),  # of the radial speed, from a Doppler ambiguity that is not resolved
+        ("stray_m2", "<f8"),  # what is added to the variance across, if it has strayed
         ("bias", "<f8", (4, 4)),  # the covariance of the part of its error that the next detection will share
     ]
 )

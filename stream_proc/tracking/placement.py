@@ -16,12 +16,14 @@ from stream_proc.radar.geometry import length
 from stream_proc.roads.network import LONGEST_SEGMENT_M, Network
 from stream_proc.roads.way import CLASSES
 from stream_proc.settings.roads import RoadSettings
-from stream_proc.tracking.measurement import ACROSS, ALONG, CROSS_SPEED, RADIAL_SPEED, Measurements
+from stream_proc.tracking.filter import has_strayed, normal
+from stream_proc.tracking.measurement import ACROSS, ALONG, CROSS_SPEED, RADIAL_SPEED, STRAY_CHANCE, Measurements
 
-# Vehicles that are on no road of the map, and false reports: 0.3 in a square kilometre, over 40 m/s of radial speed.
-OFF_ROAD_DENSITY = 0.3e-6 / 40
 FASTEST_MPS = 70.0
 
+_FALSE_PER_M2 = 0.1e-6  # reports at one look
+_OFF_ROAD_PER_M2 = 1e-6  # vehicles in fields, yards and lanes that the map lacks
+OFF_ROAD_MPS = 10.0  # their RMS speed along any one axis
 _GATE_SIGMAS = 4.5
 _LANE_M = 3.5
 _CHANGING_SHARE = 0.35  # of a vehicle's offset from the centre line, from one look to the next
@@ -37,8 +39,9 @@ CANDIDATE = np.dtype(
         ("mean", "<f8", 2),  # the distance along the edge, and the speed
         ("variance", "<f8", 2),
         ("lasting_m2", "<f8"),  # the variance of that distance which the next detection will share
+        ("blur", "<f8", 2),  # what the map adds at each look to the variances of range and radial speed
         ("aside_m", "<f8"),  # how far clockwise of the detection the road cuts its range
-        ("aside_sigma_m", "<f8"),
+        ("aside_m2", "<f8"),  # its variance, unless the bearing has strayed
         ("bearing_fit", "<f8"),  # the likelihood of that
         ("aside_mps", "<f8"),  # the speed in that direction
         ("likelihood", "<f8"),  # of the detection but for `aside_m`, summed over all distances and speeds
@@ -98,13 +101,13 @@ class Placer:
         # The place. A lane, the map's error and the ground's height all move the road against the circle of the range.
         offset_m2 = (self.lateral_m[edge] * aside) ** 2 + self._height_m2[segment] * (1 / level**2 - 1)
         along_m2, across_m2 = seen["variance"][:, ALONG], seen["variance"][:, ACROSS] + self.lateral_m[edge] ** 2
-        shift_m, shift_m2 = _fit(short_m, outward, along_m2 + offset_m2, -aside_m, aside, across_m2)
+        slope = np.where(np.abs(outward) > 1e-3, outward, 1e-3)
+        cut_m, cut_m2 = aside_m + aside * short_m / slope, across_m2 + (along_m2 + offset_m2) * (aside / slope) ** 2
+        stray_m2 = seen["stray_m2"] * has_strayed(cut_m, cut_m2, seen["stray_m2"])
+        shift_m, shift_m2 = _fit(short_m, outward, along_m2 + offset_m2, -aside_m, aside, across_m2 + stray_m2)
         half_m = self._length_m[segment] / 2
         inside = ndtr((half_m - shift_m) / np.sqrt(shift_m2)) - ndtr((-half_m - shift_m) / np.sqrt(shift_m2))
         lasting_m2 = (1 - _CHANGING_SHARE**2) * offset_m2 * (outward * shift_m2 / (along_m2 + offset_m2)) ** 2
-        slope = np.where(np.abs(outward) > 1e-3, outward, 1e-3)
-        cut_m = aside_m + aside * short_m / slope
-        cut_sigma_m = np.sqrt(across_m2 + (along_m2 + offset_m2) * (aside / slope) ** 2)
 
         # The speed, [alias, candidate]. The platform's share of the Doppler is taken off again at the road's bearing.
         blind_speed_mps = seen["blind_speed_mps"]
@@ -118,7 +121,8 @@ class Placer:
             seen["radial_speed_mps"] + np.vecdot(seen["antenna_velocity_mps"], turned) + alias * blind_speed_mps
         )
         rough_mps = np.minimum(np.abs(radial_mps / slope), FASTEST_MPS)
-        radial_variance = seen["variance"][:, RADIAL_SPEED] + (rough_mps * aside * self._heading_sigma[segment]) ** 2
+        heading_variance = (rough_mps * aside * self._heading_sigma[segment]) ** 2
+        radial_variance = seen["variance"][:, RADIAL_SPEED] + heading_variance
         cross_mps = seen["value"][:, CROSS_SPEED]
         cross_variance = np.where(seen["has_velocity"], seen["variance"][:, CROSS_SPEED], _UNMEASURED_MPS**2)
         speed_mps, speed_variance = _fit(radial_mps, radial, radial_variance, cross_mps, aside, cross_variance)
@@ -129,8 +133,9 @@ class Placer:
         found["detection"], found["edge"], found["lasting_m2"] = detection, edge, lasting_m2
         found["mean"][..., 0], found["mean"][..., 1] = self._along_m[segment] + shift_m, speed_mps
         found["variance"][..., 0], found["variance"][..., 1] = shift_m2 - lasting_m2, speed_variance
-        found["aside_m"], found["aside_sigma_m"], found["aside_mps"] = cut_m, cut_sigma_m, speed_mps * aside
-        found["bearing_fit"] = normal(cut_m, cut_sigma_m**2)
+        found["blur"][..., 0], found["blur"][..., 1] = _CHANGING_SHARE**2 * offset_m2, heading_variance
+        found["aside_m"], found["aside_m2"], found["aside_mps"] = cut_m, cut_m2, speed_mps * aside
+        found["bearing_fit"] = normal(cut_m, cut_m2 + stray_m2) * np.where(stray_m2, STRAY_CHANCE, 1)
         found["likelihood"] = np.where(alias, doubt / 2, 1 - doubt) * agreement * inside / np.abs(slope)
         usual_mps, per_m = self.network.usual_speed_mps[edge], self.network.vehicles_per_m[edge]
         found["density"] = per_m * usual_speeds(speed_mps, usual_mps)
@@ -141,19 +146,20 @@ class Placer:
         """Pairs of a detection and a segment that may reach the arc of its error bar."""
         along_m, across_m = np.sqrt(measurements["variance"][:, (ALONG, ACROSS)]).T
         depth_m = _GATE_SIGMAS * np.hypot(along_m, self.lateral_m.max()) + LONGEST_SEGMENT_M / 2
-        width_m = _GATE_SIGMAS * across_m + math.radians(slack_deg) * measurements["range_m"]
-        balls = self._tree.query_ball_point(
-            measurements["position_m"][:, :2], np.hypot(depth_m, width_m), return_sorted=True
+        width_m = np.maximum(_GATE_SIGMAS * across_m, math.radians(slack_deg) * measurements["range_m"])
+        reach_m = np.hypot(depth_m, width_m)
+        pairs = KDTree(measurements["position_m"][:, :2]).sparse_distance_matrix(
+            self._tree, reach_m.max(), output_type="ndarray"
         )
-        detection = np.arange(len(balls)).repeat([len(ball) for ball in balls])
-        segment = np.fromiter((each for ball in balls for each in ball), int, len(detection))
+        detection, segment = (pairs[key][pairs["v"] < reach_m[pairs["i"]]] for key in "ij")
         slant_m = length(self._middle_m[segment] - measurements["antenna_m"][detection])
         near = np.abs(slant_m - measurements["range_m"][detection]) < depth_m[detection]
         return detection[near], segment[near]
 
 
-def normal(value: Floats, variance: Floats) -> Floats:
-    return np.exp(-(value**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+def off_road_density(radial_speed_mps: Floats) -> Floats:
+    """Of the reports that come from no road of the map, per square metre and m/s."""
+    return _OFF_ROAD_PER_M2 * normal(radial_speed_mps, np.square(OFF_ROAD_MPS)) + _FALSE_PER_M2 / FASTEST_MPS
 
 
 def usual_speeds(speed_mps: Floats, usual_mps: Floats) -> Floats:

@@ -10,12 +10,13 @@ from stream_proc.messages import Detection
 from stream_proc.radar.geometry import direction, ground_point, length
 from stream_proc.radar.header import Radar
 from stream_proc.radar.terrain import Terrain
-from stream_proc.tracking.measurement import measure
-from stream_proc.tracking.placement import OFF_ROAD_DENSITY, Placer, normal
-from stream_proc.tracking.road_tracker import Sighting
+from stream_proc.tracking.filter import normal
+from stream_proc.tracking.measurement import ACROSS, Measurements
+from stream_proc.tracking.placement import Candidates, off_road_density
+from stream_proc.tracking.table import Tracks
 
 _MEMORY_SWEEPS = 30.0
-_OFFSETS = np.linspace(-0.75, 0.75, 61)  # in beamwidths
+OFFSETS = np.linspace(-0.75, 0.75, 61)  # in beamwidths
 _MOST_OFFSET_DEG = 5.0
 _LOOKS_A_VEHICLE = 4  # a road that lies beside a vehicle by chance does so at every look, so later looks count less
 _LEAST_VEHICLES = 8.0
@@ -27,10 +28,9 @@ _POOR_SHARE = 0.5
 class RoadCheck:
     """Sums the likelihood of the tracked detections for each offset of their bearings, and how many are on a road."""
 
-    def __init__(self, radar: Radar, sweep_s: float, state: dict[str, Any] | None = None) -> None:
-        self._radar, self._memory_s = radar, _MEMORY_SWEEPS * max(sweep_s, 1.0)
-        self._offsets_deg = _OFFSETS * min(radar.beamwidth_deg, _MOST_OFFSET_DEG / _OFFSETS[-1])
-        state = state or {"time_s": 0.0, "curve": 0 * _OFFSETS, "counts": [0.0] * 3, "told": []}
+    def __init__(self, radar: Radar, state: dict[str, Any] | None = None) -> None:
+        self.offsets_deg = OFFSETS * min(radar.beamwidth_deg, _MOST_OFFSET_DEG / OFFSETS[-1])
+        state = state or {"time_s": 0.0, "curve": 0 * OFFSETS, "counts": [0.0] * 3, "told": []}
         self._time_s: float = state["time_s"]
         self._curve = np.array(state["curve"])
         self._counts = np.array(state["counts"])  # vehicles; looks at established ones; those of them on a road
@@ -39,6 +39,10 @@ class RoadCheck:
     def state(self) -> dict[str, Any]:
         sums = {"curve": self._curve.tolist(), "counts": self._counts.tolist()}
         return {"time_s": self._time_s, **sums, "told": list(self._told)}
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {"road_offset_deg": self.offset_deg[0], "on_road_share": self.share}
 
     @property
     def share(self) -> float:
@@ -55,34 +59,34 @@ class RoadCheck:
     def offset_deg(self) -> tuple[float, float]:
         """What must be added to the reported bearings, and its error bar. Zeros while there is no good evidence."""
         best = int(self._curve.argmax())
-        believed = self._curve[best] - self._curve[len(_OFFSETS) // 2] > _LOG_ODDS
-        if not (believed and self._counts[0] >= _LEAST_VEHICLES and 0 < best < len(_OFFSETS) - 1):
+        believed = self._curve[best] - self._curve[len(OFFSETS) // 2] > _LOG_ODDS
+        if not (believed and self._counts[0] >= _LEAST_VEHICLES and 0 < best < len(OFFSETS) - 1):
             return 0.0, 0.0
         before, peak, after = self._curve[best - 1 : best + 2].tolist()
-        step_deg, bend = self._offsets_deg[1] - self._offsets_deg[0], max(2 * peak - before - after, 1e-9)
-        return float(self._offsets_deg[best] + step_deg * (after - before) / (2 * bend)), float(step_deg / bend**0.5)
+        step_deg, bend = self.offsets_deg[1] - self.offsets_deg[0], max(2 * peak - before - after, 1e-9)
+        return float(self.offsets_deg[best] + step_deg * (after - before) / (2 * bend)), float(step_deg / bend**0.5)
 
-    def add(self, placer: Placer, seen: list[tuple[Detection, Sighting]]) -> None:
-        """A track's first detection is left out, since it may be false."""
-        if not (seen := [each for each in seen if each[1].detections > 1]):
-            return
-        measurements = measure([each for each, _ in seen], blind_speed_mps=self._radar.blind_speed_mps)
-        looks = np.array([each.detections - 1 for _, each in seen])
-        weight = np.minimum(1, _LOOKS_A_VEHICLE / looks) / _LOOKS_A_VEHICLE**0.5
-        found = placer.candidates(measurements, self._offsets_deg[-1])
-        ground_m = length((measurements["position_m"] - measurements["antenna_m"])[:, :2])[found["detection"], None]
-        fit = normal(
-            found["aside_m"][:, None] - ground_m * np.radians(self._offsets_deg), found["aside_sigma_m"][:, None] ** 2
-        )
-        density: Floats = np.full((len(seen), len(_OFFSETS)), OFF_ROAD_DENSITY)
-        np.add.at(density, found["detection"], fit * (found["likelihood"] * found["density"])[:, None])
+    def evidence(self, measurements: Measurements, found: Candidates, turned_deg: float) -> Floats:
+        """[detection, offset]: the log likelihood of each offset, for detections that are already turned so far."""
+        ground_m = length((measurements["position_m"] - measurements["antenna_m"])[:, :2])
+        across = measurements["matrix"][:, ACROSS]
+        pointing_m2 = np.einsum("di,dij,dj->d", across, measurements["bias"], across)  # the offset stands in for it
+        detection = found["detection"]
+        miss_m = found["aside_m"][:, None] - ground_m[detection, None] * np.radians(self.offsets_deg - turned_deg)
+        fit = normal(miss_m, np.maximum(found["aside_m2"] - pointing_m2[detection], 1.0)[:, None])
+        density = off_road_density(measurements["radial_speed_mps"])[:, None].repeat(len(OFFSETS), 1)
+        np.add.at(density, detection, fit * (found["likelihood"] * found["density"])[:, None])
+        return np.log(density)
 
-        now_s = seen[-1][0]["time_s"]
-        kept, self._time_s = math.exp(-max(now_s - self._time_s, 0) / self._memory_s), now_s
-        established = (looks > 1) * weight / _LOOKS_A_VEHICLE**0.5
-        on_road = [each.road is not None for _, each in seen]
-        self._curve = kept * self._curve + weight @ np.log(density)
-        self._counts = kept * self._counts + ((looks == 1).sum(), established.sum(), established @ on_road)
+    def add(self, tracks: Tracks, evidence: Floats, sweep_s: float) -> None:
+        """Takes tracks that have just had a detection. The first of each is left out, since it may be false."""
+        looks, now_s = tracks["detections"] - 1, tracks["time_s"].max(initial=self._time_s)
+        weight = (looks > 0) / np.maximum(looks, _LOOKS_A_VEHICLE)
+        established = weight * (looks > 1)
+        kept, self._time_s = math.exp((self._time_s - now_s) / (_MEMORY_SWEEPS * max(sweep_s, 1.0))), float(now_s)
+        self._curve = kept * self._curve + _LOOKS_A_VEHICLE**0.5 * weight @ evidence
+        counts = (looks == 1).sum(), established.sum(), established @ tracks["places"]["weight"].sum(1)
+        self._counts = kept * self._counts + counts
 
     def notices(self) -> list[str]:
         """Each is given once."""

@@ -12,8 +12,10 @@ from scipy.special import ndtr
 
 from stream_proc.arrays import Floats, Integers
 from stream_proc.radar.dwell import HARDEST_TURN_MPS2
-from stream_proc.tracking.filter import MODE_ACCELERATIONS, mode_weights
-from stream_proc.tracking.placement import Candidates, Placer, normal
+from stream_proc.radar.geometry import wrap
+from stream_proc.tracking.filter import MODE_ACCELERATIONS, mode_weights, normal
+from stream_proc.tracking.measurement import Measurements
+from stream_proc.tracking.placement import Candidates, Placer
 from stream_proc.tracking.table import PLACE, PLACES, Places, Tracks
 from stream_proc.tracking.tracker import SILENCE_CHANCE
 from stream_proc.tracking.visibility import Look
@@ -21,6 +23,8 @@ from stream_proc.tracking.visibility import Look
 _ROUTE_SIGMA = 0.02  # of the distance driven, against the centre line's
 _JUNCTION_SIGMA_M = 2.0  # vehicles cut corners
 _STOPPING_CHANCE = 0.2  # that a vehicle which is nearly too slow to see slows further
+_NEW_SHARE = 0.01  # of a road's vehicles, at one look: those that enter the scene, or that the tracker has lost
+_UNTRACKED_SHARE = 0.3  # of the vehicles that come out of the notch: those that were not seen to go in
 _MEAN_WAIT_S = 40.0
 _QUEUE_M = 50.0  # that a vehicle creeps forward while it waits
 _LONGEST_QUEUE_M = 400.0
@@ -68,13 +72,20 @@ class RoadFilter:
             np.add.at(result, (rows[pair], candidate), weight * fit * chance_of(tracks, "waiting")[pair])
         return result * min(self.sweep_s / _MEAN_WAIT_S, 1)
 
+    def births(self, measurements: Measurements) -> Floats:
+        """The likelihood of each detection, if it is of a vehicle on a road that has no track."""
+        candidates, blind_speed_mps = measurements["candidates"], measurements["blind_speed_mps"]
+        excess_mps = np.abs(wrap(measurements["radial_speed_mps"], blind_speed_mps)) - measurements["min_speed_mps"]
+        share = _NEW_SHARE + _UNTRACKED_SHARE * self._crossing_the_notch(excess_mps)
+        return share * np.vecdot(candidates["likelihood"], candidates["density"])
+
     def miss(self, tracks: Tracks, look: Look, now_s: float) -> None:
         """Weighs the reasons why overdue tracks have been silent for one more sweep."""
         network, places, first = self.placer.network, tracks["places"], ~tracks["coasting"]
         speed_mps = places["mean"][..., 1]
         share = look.radial_share(*network.place(places["edge"], places["mean"][..., 0]))
         excess_mps = np.maximum(speed_mps - look.min_speed_mps / np.maximum(share, 1e-3), 0)
-        stopping = 2 * _STOPPING_CHANCE * ndtr(-excess_mps / (HARDEST_TURN_MPS2 * self.sweep_s))
+        stopping = self._crossing_the_notch(excess_mps)
         tracks["waiting"] = np.where(first, np.vecdot(places["weight"], stopping), tracks["waiting"])
 
         ahead = self._ahead(places, speed_mps * (now_s - self.sweep_s - tracks["seen_s"])[:, None])
@@ -91,15 +102,18 @@ class RoadFilter:
         driving = self._ahead(places, speed_mps * elapsed_s)
         driving["covariance"] = self._spread(driving["covariance"], elapsed_s, MODE_ACCELERATIONS[1])
         waiting = self._ahead(places, np.minimum(speed_mps * elapsed_s, self._stopping_m(speed_mps)))
-        last_mps = waiting["mean"][..., 1].copy()
-        waiting["covariance"] += np.stack([self._stopping_m(last_mps) / 2, last_mps / 3], -1)[..., None] ** 2 * np.eye(
-            2
-        )
+        last_mps = waiting["mean"][..., 1]
+        sigmas = np.stack([self._stopping_m(last_mps) / 2, last_mps / 3], -1)
+        waiting["covariance"] += sigmas[..., None] ** 2 * np.eye(2)
         waiting["mean"][..., 1] = 0
         share = tracks["waiting"] / np.maximum(tracks["driving"] + tracks["waiting"], 1e-300)
         driving["weight"] *= 1 - share[:, None]
         waiting["weight"] *= share[:, None]
         return np.hstack([driving, waiting])
+
+    def _crossing_the_notch(self, excess_mps: Floats) -> Floats:
+        """The chance that a vehicle this much above the slowest visible speed is below it a look later, or earlier."""
+        return 2 * _STOPPING_CHANCE * ndtr(-excess_mps / (HARDEST_TURN_MPS2 * self.sweep_s))
 
     def _spread(self, covariance: Floats, elapsed_s: Floats, acceleration: Floats) -> Floats:
         dt = elapsed_s[..., None, None]

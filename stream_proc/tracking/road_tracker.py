@@ -6,37 +6,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream_proc.arrays import Floats, Integers
+from stream_proc.context import Context
 from stream_proc.messages import Detection
 from stream_proc.radar.geometry import length
-from stream_proc.radar.header import Radar
 from stream_proc.radar.modes import Timeline
-from stream_proc.settings import Settings
-from stream_proc.tracking.filter import estimate
-from stream_proc.tracking.measurement import ACROSS, MEASUREMENT, Measurements, measure
-from stream_proc.tracking.placement import CANDIDATE, OFF_ROAD_DENSITY, Candidates, Placer, normal
+from stream_proc.tracking.filter import estimate, normal
+from stream_proc.tracking.measurement import ACROSS, ALONG, CROSS_SPEED, MEASUREMENT, RADIAL_SPEED, Measurements
+from stream_proc.tracking.placement import CANDIDATE, OFF_ROAD_MPS, Placer, off_road_density
+from stream_proc.tracking.road_check import OFFSETS, RoadCheck, turned
 from stream_proc.tracking.road_filter import RoadFilter, chance_of
 from stream_proc.tracking.table import PLACES, ROAD_TRACK, Places, Tracks, TrackUpdate, describe, state_of, with_bias
 from stream_proc.tracking.tracker import BIRTH_DENSITY, SILENCE_CHANCE, TWO_CROSSINGS, Tracker
 from stream_proc.tracking.visibility import Look
 
 _LEAVING_CHANCE = 5e-4  # at one look: that a vehicle turns into a field, or drives where the map has no route
-_JOINING_CHANCE = 0.03  # at one look: that a vehicle beside a road, and heading along it, has joined it
-_NEW_SHARE = 0.01  # of a road's vehicles that appear at one look, times the odds that a track is missed
-_SHARPER = 10.0
+_ON_ROAD = 0.8  # the least chance at which a mover is said to be on a road: to drag one from a field is the worse error
 _SAME_PLACE_M = 10.0  # guesses this close are one, as on either side of a junction
 _HEADING_SIGMA = math.radians(3)  # of a vehicle against its road, bends and changes of lane included
+_JUMP_BEAMWIDTHS = 0.08  # a change of the pointing by a usual error bar voids what the tracks made of the roads
 _LEAST_WEIGHT = 1e-5
 _TINY = 1e-300
-_MEASUREMENT = np.dtype([*MEASUREMENT.descr, ("candidates", CANDIDATE, PLACES)])
 _SHARED_KEYS = ("east_m", "north_m", "latitude_deg", "longitude_deg", "speed_mps", "heading_deg", "speed_sigma_mps")
 
 
 class Sighting(NamedTuple):
-    """What the tracker has made of one detection."""
+    """A detection that is on a road."""
 
-    road: dict[str, Any] | None
+    road: dict[str, Any]
     edge: int  # of that road
-    detections: int  # that its track has had
     watched_s: float  # the time for which it stands in a count of the traffic
 
 
@@ -45,34 +42,36 @@ class RoadTracker(Tracker):
 
     Attributes:
         look: The beam's latest.
-        trust: The factor on all roads' usual traffic; below 1 where many vehicles are seen to keep off them.
-        sightings: By the id of each detection that has been tracked. The caller takes them out.
+        sightings: By the id of each detection that has been put on a road. The caller takes them out.
     """
 
     _ROW = ROAD_TRACK
+    _MEASUREMENT = np.dtype([*MEASUREMENT.descr, ("candidates", CANDIDATE, PLACES), ("evidence", "<f8", len(OFFSETS))])
 
-    def __init__(
-        self, radar: Radar, settings: Settings, state: dict[str, Any] | None = None, timeline: Timeline | None = None
-    ) -> None:
-        super().__init__(radar, settings.track, state, timeline)
-        self._wait_s = settings.roads.wait_s
-        self._roads: RoadFilter | None = None
+    def __init__(self, context: Context, state: dict[str, Any] | None, timeline: Timeline | None) -> None:
+        super().__init__(context.radar, context.settings.track, state, timeline)
+        self._wait_s, self._terrain = context.settings.roads.wait_s, context.terrain
+        self._placer: Placer | None = None
+        self.check = RoadCheck(context.radar, (state or {}).get("check"))
         self.look: Look | None = None
-        self.trust = 1.0
         self.sightings: dict[str, Sighting] = {}
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"check": self.check.state()}
 
     def use(self, placer: Placer | None, known: bool) -> None:
         """Follow these roads, whose edges may be `known` to the tracks already. Others are found by their nodes."""
-        if not known and placer and self._roads:
+        if not known and placer and self._placer:
             places = self._tracks["places"]
-            edges = placer.network.find(self._roads.placer.network, places["edge"])
+            edges = placer.network.find(self._placer.network, places["edge"])
             places["weight"], places["edge"] = places["weight"] * (edges >= 0), np.maximum(edges, 0)
         elif not known:
-            self.forget_places()
-        self._roads = placer and RoadFilter(placer, self.sweep_s, self._settings.acceleration_mps2)
+            self._forget_places()
+        self._placer = placer
 
-    def forget_places(self) -> None:
-        self._tracks["places"], self._tracks["driving"], self._tracks["waiting"] = 0, 0, 0
+    @property
+    def _roads(self) -> RoadFilter | None:
+        return RoadFilter(self._placer, self.sweep_s, self._settings.acceleration_mps2) if self._placer else None
 
     def waiting(self) -> tuple[Integers, Floats]:
         """The edges on which silent tracks may be waiting, and the chance of each."""
@@ -80,14 +79,26 @@ class RoadTracker(Tracker):
         places = silent["places"]
         return places["edge"].ravel(), (places["weight"] * chance_of(silent, "waiting")[:, None]).ravel()
 
+    def _forget_places(self) -> None:
+        self._tracks["places"], self._tracks["driving"], self._tracks["waiting"] = 0, 0, 0
+
+    def _absorb(self, detections: list[Detection], end: int, anchor: int) -> list[TrackUpdate]:
+        offset_deg = self.check.offset_deg[0]
+        updates = super()._absorb(turned(detections, offset_deg, self._terrain), end, anchor)
+        if abs(self.check.offset_deg[0] - offset_deg) > _JUMP_BEAMWIDTHS * self._radar.beamwidth_deg:
+            self._forget_places()
+        return updates
+
     def _measure(self, detections: list[Detection]) -> Measurements:
         """With each detection's likeliest candidates, whose likelihood here includes the bearing."""
-        measurements = measure(detections, _MEASUREMENT, self._radar.blind_speed_mps)
+        measurements = super()._measure(detections)
         if self._roads:
-            found = self._roads.placer.candidates(measurements)
+            found = self._roads.placer.candidates(measurements, self.check.offsets_deg[-1])
+            measurements["evidence"] = self.check.evidence(measurements, found, self.check.offset_deg[0])
             found["likelihood"] *= found["bearing_fit"]
-            odds = found["likelihood"] * found["density"] / OFF_ROAD_DENSITY
-            found["density"] *= self.trust
+            odds = found["likelihood"] * found["density"]
+            odds /= off_road_density(measurements["radial_speed_mps"])[found["detection"]]
+            found["density"] *= self.check.trust
             found = found[order := np.lexsort((-odds, found["detection"]))]
             rank = np.arange(len(found)) - found["detection"].searchsorted(found["detection"])
             kept = (rank < PLACES) & (odds[order] > _LEAST_WEIGHT)
@@ -97,12 +108,9 @@ class RoadTracker(Tracker):
     def _start(self, measurements: Measurements) -> Tracks:
         tracks, candidates = super()._start(measurements), measurements["candidates"]
         places = tracks["places"]
-        places["weight"], places["edge"], places["mean"] = (
-            _first_look(candidates),
-            candidates["edge"],
-            candidates["mean"],
-        )
-        places["covariance"], tracks["seen_s"] = candidates["variance"][..., None] * np.eye(2), -np.inf
+        places["weight"], places["edge"] = _first_look(measurements), candidates["edge"]
+        places["mean"], places["covariance"] = candidates["mean"], candidates["variance"][..., None] * np.eye(2)
+        tracks["seen_s"] = -np.inf
         return tracks
 
     def _follow(self, tracks: Tracks, measurements: Measurements) -> Floats:
@@ -111,22 +119,17 @@ class RoadTracker(Tracker):
         candidates, places = measurements["candidates"], tracks["places"]
         elapsed_s = np.maximum(measurements["time_s"] - tracks["seen_s"], 0)
         slot, weight, mean, covariance = self._roads.drive(tracks, candidates, elapsed_s)
-        free = np.exp(super()._follow(tracks, measurements)) * BIRTH_DENSITY
-        on_road = places["weight"].sum(1) * (1 - _LEAVING_CHANCE)
-        joining, bearing_fit = _beside(tracks, measurements)
         resumed = self._roads.move_off(tracks, candidates)
         followed = resumed + np.bincount(slot, weight, resumed.size).reshape(resumed.shape)
-        likelihood = followed.sum(1) + free * (1 - on_road)
-
-        # The free filter fits the range and speed of a steady drive more sharply than a map can. That is no sign of a
-        # field, so within limits it wins only by the bearing.
-        road_fit = (followed / (candidates["bearing_fit"] + _TINY)).sum(1) / (on_road + _TINY)
-        free = np.clip(road_fit * bearing_fit, free / _SHARPER, free) * (1 - on_road)
+        # The free filter gets the map's errors too, or its sharper fit would be taken for a sign of the fields.
+        blur = np.einsum("tc,tci->ti", followed, candidates["blur"]) / (followed.sum(1)[:, None] + _TINY)
+        measurements["variance"][:, (ALONG, RADIAL_SPEED)] += blur
+        off_road = 1 - places["weight"].sum(1) * (1 - _LEAVING_CHANCE)
+        free = np.exp(super()._follow(tracks, measurements)) * BIRTH_DENSITY * off_road
+        likelihood = free + followed.sum(1)
         # A track with no past on these roads is placed as a new one would be.
-        odds = candidates["likelihood"] * candidates["density"] / OFF_ROAD_DENSITY
-        new = tracks["driving"][:, None] == 0
-        afresh = resumed + np.where(new, likelihood[:, None] * odds, free[:, None] * joining)
-        free = np.where(new[:, 0], likelihood, free)
+        joining = np.where(tracks["driving"][:, None], _joining(tracks, measurements), _first_look(measurements))
+        afresh, free = resumed + free[:, None] * joining, free * (1 - joining.sum(1))
 
         # All that leads to one candidate becomes one guess, with the moments of the mixture.
         shift = mean - candidates["mean"].reshape(-1, 2)[slot]
@@ -139,7 +142,7 @@ class RoadTracker(Tracker):
         places["weight"], places["edge"] = np.where(share > _LEAST_WEIGHT, share, 0), candidates["edge"]
         places["mean"] = candidates["mean"] + first.reshape(-1, PLACES, 2)
         places["covariance"] = (second - first[:, None] * first[..., None]).reshape(-1, PLACES, 2, 2)
-        return np.log(likelihood / (BIRTH_DENSITY + _NEW_SHARE * OFF_ROAD_DENSITY * odds.sum(1)) + _TINY)
+        return np.log(likelihood / (BIRTH_DENSITY + self._roads.births(measurements)) + _TINY)
 
     def _credit(self, tracks: Tracks, measurements: Measurements) -> Tracks:
         # A long aperture reports a mover once for all its time in a staring beam.
@@ -149,7 +152,10 @@ class RoadTracker(Tracker):
         tracks["watched_s"] = np.where(gap_s < TWO_CROSSINGS * self.sweep_s, gap_s, usual_s)
         tracks["seen_s"], tracks["driving"], tracks["waiting"] = measurements["time_s"], 1, 0
         tracks["lasting_m2"] = measurements["candidates"]["lasting_m2"]
-        return super()._credit(tracks, measurements)
+        tracks = super()._credit(tracks, measurements)
+        if self._roads:
+            self.check.add(tracks, measurements["evidence"], self.sweep_s)
+        return tracks
 
     def _explain_silence(self, rows: Integers, now_s: float) -> None:
         """A vehicle on a road is kept while it is likelier to wait, or to drive unseen, than to have gone."""
@@ -173,7 +179,8 @@ class RoadTracker(Tracker):
         places["covariance"][..., 0, 0] += tracks["lasting_m2"]
         updates, edges = self._describe(tracks, places, with_bias(tracks, state_of(tracks)), tracks["time_s"])
         for source, update, edge, watched_s in zip(sources, updates, edges, tracks["watched_s"].tolist(), strict=True):
-            self.sightings[source] = Sighting(update.get("road"), edge, update["detections"], watched_s)
+            if "road" in update:
+                self.sightings[source] = Sighting(update["road"], edge, watched_s)
         return [update for update in updates if update["track_id"]]
 
     def _describe_unseen(self, tracks: Tracks, time_s: Floats) -> list[TrackUpdate]:
@@ -228,7 +235,7 @@ def _on_the_plane(
     total = np.einsum("tp,tpij->tij", weight, covariance + apart[..., None] * apart[..., None, :])
     total += off_road[:, None, None] * (free_covariance + free_apart[..., None] * free_apart[:, None])
     same = (length(apart[..., :2]) < _SAME_PLACE_M) & (np.vecdot(tangent, tangent[rows, best, None]) > 0)
-    on_road = off_road < 0.5
+    on_road = off_road < 1 - _ON_ROAD
     return (
         np.where(on_road[:, None], mean[rows, best], free_mean),
         np.where(on_road[:, None, None], total, free_covariance),
@@ -238,20 +245,30 @@ def _on_the_plane(
     )
 
 
-def _first_look(candidates: Candidates) -> Floats:
+def _first_look(measurements: Measurements) -> Floats:
     """The chance of each candidate, if nothing else is known of the mover."""
-    density = candidates["likelihood"] * candidates["density"]
-    return density / (density.sum(1, keepdims=True) + OFF_ROAD_DENSITY)
+    density = measurements["candidates"]["likelihood"] * measurements["candidates"]["density"]
+    return density / (density.sum(1) + off_road_density(measurements["radial_speed_mps"]))[:, None]
 
 
-def _beside(tracks: Tracks, measurements: Measurements) -> tuple[Floats, Floats]:
-    """By the updated free filters: the chance of having joined each candidate's road, and the bearing's likelihood."""
+def _joining(tracks: Tracks, measurements: Measurements) -> Floats:
+    """The chance that a mover in the fields has joined each candidate's road, by its updated free filter.
+
+    As many vehicles join the roads as leave them. So this is the chance of leaving, times the odds that a mover with
+    that place and velocity is on a road.
+    """
     candidates, (mean, covariance) = measurements["candidates"], estimate(state_of(tracks))
-    across = np.stack([measurements["matrix"][:, ACROSS], np.roll(measurements["matrix"][:, ACROSS], 2, 1)], 1)
-    expected, variance = np.vecdot(across, mean[:, None]), np.vecdot(across @ covariance, across)
-    expected[:, 0] -= measurements["value"][:, ACROSS]
-    miss = np.stack([candidates["aside_m"], candidates["aside_mps"]], -1) - expected[:, None]
-    joining = _JOINING_CHANCE * _first_look(candidates) * np.exp(-(miss**2 / variance[:, None]).sum(-1) / 2)
-    noise_m2 = measurements["variance"][:, ACROSS]
-    wider = 1 / np.maximum(1 - variance[:, 0] / noise_m2, 1e-3)  # the innovation, than what the update has left of it
-    return joining, normal(expected[:, 0] * wider, noise_m2 * wider)
+
+    def along(axis: Floats) -> Floats:
+        return np.stack([np.vecdot(axis, mean), np.einsum("ti,tij,tj->t", axis, covariance, axis)])[..., None]
+
+    (aside_m, aside_m2), (aside_mps, variance) = (
+        along(measurements["matrix"][:, row]) for row in (ACROSS, CROSS_SPEED)
+    )
+    aside_m -= measurements["value"][:, ACROSS, None]
+    aside_m2 = aside_m2 + np.maximum(candidates["aside_m2"] - measurements["variance"][:, ACROSS, None], 0)
+    on = candidates["likelihood"] / (candidates["bearing_fit"] + _TINY) * candidates["density"]
+    on *= normal(candidates["aside_m"] - aside_m, aside_m2)
+    on *= normal(candidates["aside_mps"] - aside_mps, variance + (_HEADING_SIGMA * candidates["mean"][..., 1]) ** 2)
+    off = off_road_density(measurements["radial_speed_mps"])[:, None] * normal(aside_mps, variance + OFF_ROAD_MPS**2)
+    return on / (on.sum(1, keepdims=True) + off / _LEAVING_CHANCE + _TINY)

@@ -16,7 +16,6 @@ from stream_proc.radar.geometry import ground_point
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.roads import Network, Way
 from stream_proc.tracking.placement import Placer
-from stream_proc.tracking.road_check import RoadCheck, turned
 from stream_proc.tracking.road_tracker import RoadTracker
 from stream_proc.tracking.traffic import Traffic
 from stream_proc.tracking.visibility import Look
@@ -25,7 +24,6 @@ Record = dict[str, Any]
 RoadMap = Callable[[float, float, float], list[Way]]  # the ways within a distance of a latitude and longitude
 
 _LEAST_REACH_M = 1000.0
-_JUMP_BEAMWIDTHS = 0.08  # a change of the pointing by a usual error bar voids what the tracks made of the roads
 _FLIGHT_S = 120.0  # that one reading of the map should last
 _HEIGHT_SIGMA_M, _UNKNOWN_HEIGHT_SIGMA_M = 3.0, 10.0  # of a road against a terrain model, and against level ground
 
@@ -51,9 +49,9 @@ class RoadWatch:
     def __init__(self, context: Context, road_map: RoadMap, tracker: RoadTracker, state: Record | None = None) -> None:
         self._context, self._road_map, self._tracker = context, road_map, tracker
         radar, self._settings = context.radar, context.settings.roads
-        self._depth_m = RangeGrid.of(radar).depth_m
+        depth_m = RangeGrid.of(radar).depth_m
         half_scan = math.radians(min(radar.scan_half_width_deg + radar.beamwidth_deg, 90))
-        width_m = (2 * radar.reference_range_m + self._depth_m) * math.sin(half_scan) + self._depth_m
+        width_m = (2 * radar.reference_range_m + depth_m) * math.sin(half_scan) + depth_m
         self._reach_m = (
             _LEAST_REACH_M
             + width_m
@@ -64,14 +62,12 @@ class RoadWatch:
         state = state or {}
         self._detections: list[Detection] = list(state.get("detections", []))  # not yet given out
         self._dwells: list[Record] = list(state.get("dwells", []))
-        self._until: int = state.get("until", -(1 << 60))  # the tracker has had the detections before this pulse
         self._min_speed_mps: float = state.get("min_speed_mps", nominal_mps)
         self._start_s: float | None = state.get("start_s")  # of the traffic's interval
         self._centre_m: list[float] | None = state.get("centre_m")  # of the square of roads that has been read
         self._logged = set(state.get("logged", []))  # the ids of the ways that have been given out
         self._placer: Placer | None = None
         self._traffic: Traffic | None = None
-        self.check = RoadCheck(radar, tracker.sweep_s, state.get("check"))
         tracker.look = Look(*state["look"]) if state.get("look") else None
         self._read(state)
 
@@ -79,14 +75,12 @@ class RoadWatch:
         return {
             "detections": list(self._detections),
             "dwells": list(self._dwells),
-            "until": self._until,
             "min_speed_mps": self._min_speed_mps,
             "start_s": self._start_s,
             "centre_m": self._centre_m,
             "logged": sorted(self._logged),
             "look": self._tracker.look and list(self._tracker.look),
             "map": self._fingerprint,
-            "check": self.check.state(),
             "traffic": self._traffic and self._traffic.state(),
         }
 
@@ -94,13 +88,12 @@ class RoadWatch:
         """Takes the remaining detections before pulse `until`, and dwells in order, which may run ahead of it."""
         self._detections += detections
         self._dwells += dwells
-        while (pulse := self._next_pulse()) is not None and (frame := self._tracker.frame_of(pulse))[1] <= until:
+        self._tracker.advance(detections, 0)  # they only wait
+        while (frame := self._next_frame()) and frame[1] <= until:
             self._step(*frame, products)
 
     def finish(self, until: int, products: Products) -> None:
-        while (pulse := self._next_pulse()) is not None:
-            end, closing = self._tracker.frame_of(pulse)
-            self._step(end, closing, products, until)
+        self._watch(math.inf, until, products)
         products.tracks += self._tracker.advance([], until)
         waiting = self._tracker.waiting()
         products.tracks += self._tracker.finish()
@@ -112,21 +105,20 @@ class RoadWatch:
         ):
             self._close_interval(end_s, until, waiting, products)
 
-    def _next_pulse(self) -> int | None:
-        first = next((each["pulse"] for each in self._detections if each["pulse"] >= self._until), None)
-        return min(
-            (each for each in (first, *(dwell["pulse"] for dwell in self._dwells[:1])) if each is not None),
-            default=None,
-        )
+    def _next_frame(self) -> tuple[int, int] | None:
+        pulses = [each["pulse"] for each in self._detections[:1] + self._dwells[:1]]
+        return self._tracker.frame_of(min(pulses)) if pulses else None
 
-    def _step(self, end: int, closing: int, products: Products, last: float = math.inf) -> None:
-        """Takes all before pulse `closing`, which settles the detections before `end`. The stream stops at `last`."""
-        tracker, interval_s, anchor = self._tracker, self._settings.interval_s, int(min(closing - 1, last))
-        due = [each for each in self._detections if self._until <= each["pulse"] < closing]
-        dwells = [each for each in self._dwells if each["pulse"] < closing]
-        self._dwells, self._until = self._dwells[len(dwells) :], closing
-        if due:
-            self._min_speed_mps = due[-1]["min_speed_mps"]
+    def _step(self, end: int, closing: int, products: Products) -> None:
+        self._watch(end, closing - 1, products)
+        products.tracks += self._tracker.advance([], closing)
+        self._give_out(end, products)
+
+    def _watch(self, end: float, anchor: int, products: Products) -> None:
+        """Takes the dwells before pulse `end`."""
+        tracker, interval_s = self._tracker, self._settings.interval_s
+        dwells = [each for each in self._dwells if each["pulse"] < end]
+        del self._dwells[: len(dwells)]
         for dwell in dwells:
             look = tracker.look = self._look(dwell)
             if self._start_s is not None and look.time_s >= (end_s := (self._start_s // interval_s + 1) * interval_s):
@@ -135,35 +127,23 @@ class RoadWatch:
             if self._traffic:
                 self._start_s = look.time_s if self._start_s is None else self._start_s
                 self._log_ways(self._traffic.watch(look), anchor, products)
-        tracker.trust = self.check.trust
-        due = turned(due, self.check.offset_deg[0], self._context.terrain)
-        products.tracks += tracker.advance(due, int(min(closing, last)))
-        if closing <= last:
-            self._give_out(end, products)
 
     def _give_out(self, end: float, products: Products) -> None:
         settled = [each for each in self._detections if each["pulse"] < end]
         del self._detections[: len(settled)]
-        seen = []
         for detection in settled:
-            if sighting := self._tracker.sightings.pop(detection["id"], None):  # unless the tracker has shed it
-                seen.append((detection, sighting))
-                if sighting.road and self._traffic:
-                    self._traffic.count(sighting)
-                    detection = detection | {"road": sighting.road}
+            self._min_speed_mps = detection["min_speed_mps"]
+            if (sighting := self._tracker.sightings.pop(detection["id"], None)) and self._traffic:
+                self._traffic.count(sighting)
+                detection = detection | {"road": sighting.road}
             products.detections.append(detection)
-        if self._placer:
-            before_deg = self.check.offset_deg[0]
-            self.check.add(self._placer, seen)
-            if abs(self.check.offset_deg[0] - before_deg) > _JUMP_BEAMWIDTHS * self._context.radar.beamwidth_deg:
-                self._tracker.forget_places()
-            products.notices += self.check.notices()
+        products.notices += self._tracker.check.notices()
 
     def _look(self, dwell: Record) -> Look:
         radar = self._tracker.timeline.radar_at(dwell["pulse"])
         near_m, far_m = (dwell["reference_range_m"] + side * RangeGrid.of(radar).depth_m / 2 for side in (-1, 1))
-        speeds_mps = self._min_speed_mps, radar.blind_speed_mps
-        return Look(dwell["time_s"], *dwell["antenna_m"], dwell["bearing_deg"], near_m, far_m, *speeds_mps)
+        limits = near_m, far_m, self._min_speed_mps, radar.blind_speed_mps, self._tracker.sweep_s
+        return Look._make([dwell["time_s"], *dwell["antenna_m"], dwell["bearing_deg"], *limits])
 
     def _close_interval(self, end_s: float, anchor: int, waiting: tuple, products: Products) -> None:
         assert self._traffic
@@ -179,28 +159,32 @@ class RoadWatch:
             return
         if self._start_s is not None:
             self._close_interval(look.time_s, anchor, self._tracker.waiting(), products)
-        self._centre_m = centre_m = swath_m[:, :2].mean(0).round().tolist()
+        self._centre_m = swath_m[:, :2].mean(0).round().tolist()
         self._read({})
         if not self._placer:
-            latitude_deg, longitude_deg, _ = to_geodetic(self._context.radar.origin, *centre_m, 0.0)
+            latitude_deg, longitude_deg = self._centre_deg
             products.notices.append(
                 f"roads.file has no road within {self._reach_m / 1000:.3g} km of the beam, at latitude "
                 f"{latitude_deg:.1f}, longitude {longitude_deg:.1f}; give a map of that place"
             )
 
+    @property
+    def _centre_deg(self) -> tuple[float, float]:
+        east_m, north_m = self._centre_m or (0.0, 0.0)
+        latitude_deg, longitude_deg, _ = to_geodetic(self._context.radar.origin, east_m, north_m, 0.0)
+        return float(latitude_deg), float(longitude_deg)
+
     def _read(self, state: Record) -> None:
         """`state` counts only if it was made with the same roads."""
-        radar, terrain, ways = self._context.radar, self._context.terrain, []
-        if self._centre_m:
-            latitude_deg, longitude_deg, _ = to_geodetic(radar.origin, *self._centre_m, 0.0)
-            ways = self._road_map(float(latitude_deg), float(longitude_deg), self._reach_m)
+        radar, terrain = self._context.radar, self._context.terrain
+        ways = self._road_map(*self._centre_deg, self._reach_m) if self._centre_m else []
         self._fingerprint = zlib.crc32(b"".join(way.degrees.tobytes() for way in ways))
         known, self._placer, self._traffic = state.get("map") == self._fingerprint, None, None
         if ways:
             network = Network(ways, radar.origin, terrain)
             height_sigma_m = _HEIGHT_SIGMA_M if self._context.settings.terrain.file else _UNKNOWN_HEIGHT_SIGMA_M
             self._placer = Placer(network, self._settings, height_sigma_m)
-            self._traffic = Traffic(network, radar, self._tracker.sweep_s, state["traffic"] if known else None)
+            self._traffic = Traffic(network, radar, state["traffic"] if known else None)
         self._start_s = self._start_s if known else None
         self._logged &= {way.id for way in ways}
         self._tracker.use(self._placer, known)

@@ -48,7 +48,8 @@ ROAD_TRACK = np.dtype(
         ("waiting", "<f8"),  # the chance that it has stopped, or crawls
     ]
 )
-Tracks = Places = NDArray[np.void]
+Tracks = NDArray[np.void]
+Places = NDArray[np.void]
 
 
 def restore(saved: bytes, row_bytes: int | None, row: np.dtype) -> Tracks:

@@ -16,7 +16,15 @@ from stream_proc.radar.modes import Timeline
 from stream_proc.settings.tracking import TrackSettings
 from stream_proc.tracking.assignment import best_pairs, nearest_pairs
 from stream_proc.tracking.filter import correct, estimate, hide, predict, start
-from stream_proc.tracking.measurement import ACROSS, ALONG, RADIAL_SPEED, Measurements, measure
+from stream_proc.tracking.measurement import (
+    ACROSS,
+    ALONG,
+    MEASUREMENT,
+    RADIAL_SPEED,
+    STRAY_BEAMWIDTHS,
+    Measurements,
+    measure,
+)
 from stream_proc.tracking.table import TRACK, Tracks, TrackUpdate, describe, joined, restore, state_of, store, with_bias
 
 _FRAME_S = 0.5
@@ -43,7 +51,7 @@ class Tracker:
         shed: How many detections have been left out, to stay within `track.most_per_s`.
     """
 
-    _ROW = TRACK
+    _ROW, _MEASUREMENT = TRACK, MEASUREMENT
 
     def __init__(
         self,
@@ -81,8 +89,8 @@ class Tracker:
         }
 
     def frame_of(self, pulse: int) -> tuple[int, int]:
-        """The end of the first frame that is still open after `pulse`, and the `until_pulse` that closes it."""
-        end = (max(pulse - self._preview_pulses, 0) // self._frame_pulses + 1) * self._frame_pulses
+        """The end of a pulse's frame, and the `until_pulse` that closes it."""
+        end = (pulse // self._frame_pulses + 1) * self._frame_pulses
         return end, end + self._preview_pulses
 
     def advance(self, detections: list[Detection], until_pulse: int) -> list[TrackUpdate]:
@@ -157,7 +165,10 @@ class Tracker:
         return updates
 
     def _measure(self, detections: list[Detection]) -> Measurements:
-        return measure(detections, blind_speed_mps=self._radar.blind_speed_mps)
+        measurements = measure(detections, self._MEASUREMENT, self._radar.blind_speed_mps)
+        stray_m = math.radians(STRAY_BEAMWIDTHS * self._radar.beamwidth_deg) * measurements["range_m"]
+        measurements["stray_m2"] = stray_m**2
+        return measurements
 
     def _start(self, measurements: Measurements) -> Tracks:
         tracks = np.zeros(len(measurements), self._ROW)
@@ -209,6 +220,7 @@ class Tracker:
 
         along = sight_m / range_m[:, None]
         along_m2, across_m2 = measurements["variance"][:, (ALONG, ACROSS)].max(0)
+        across_m2 += middle["stray_m2"] / 2
         along_m, across_m = reach_m(along, along_m2), reach_m(along[:, ::-1] * (1, -1), across_m2)
         radius_m = np.hypot(along_m, across_m)
         near = np.flatnonzero(length(sight_m - sight_m.clip(seen_m.min(0), seen_m.max(0))) < radius_m)

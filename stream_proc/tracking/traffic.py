@@ -5,6 +5,8 @@ speed would have been seen. The density of vehicles is their time in sight over 
 """
 
 import math
+from collections import defaultdict
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,8 @@ from stream_proc.arrays import Floats, Integers
 from stream_proc.radar.geometry import bearing_of, direction, length, wrap
 from stream_proc.radar.header import Radar
 from stream_proc.roads.network import Network
-from stream_proc.tracking.placement import FASTEST_MPS, normal, usual_speeds
+from stream_proc.tracking.filter import normal
+from stream_proc.tracking.placement import FASTEST_MPS, usual_speeds
 from stream_proc.tracking.road_tracker import Sighting
 from stream_proc.tracking.tracker import TWO_CROSSINGS
 from stream_proc.tracking.visibility import Look
@@ -28,16 +31,16 @@ _SPEEDS_MPS = np.arange(0.5, FASTEST_MPS, 1.0)
 _SPREADS = np.array([0.05, 0.1, 0.15, 0.2, 0.3])[:, None, None]  # of the speeds on one road, over their mean
 _SHAPES = normal(_SPEEDS_MPS - _SPEEDS_MPS[:, None], (_SPREADS * _SPEEDS_MPS[:, None]) ** 2 + 0.5**2) + 1e-5
 _SHAPES = (_SHAPES / _SHAPES.sum(-1, keepdims=True)).reshape(-1, len(_SPEEDS_MPS))  # [spread and mean, speed]
+_SHARES = np.linspace(0, 1, 65)  # of a speed along a road that is radial
 _LEAST_SEEN = 0.25  # of a way's traffic; the correction for less would be a guess
-_EMPTY_CHANCE = 0.05  # a way that is empty less often than this, and gives no report, may be jammed
+_LEAST_EXPECTED = 1.0  # vehicles that a way's class should have shown, for its silence to suggest a jam
 _QUEUE = 2.0  # vehicles
 
 
 class Traffic:
     """Adds up the looks and sightings of one interval on one network. Pieces of a way that share an id count as one."""
 
-    def __init__(self, network: Network, radar: Radar, sweep_s: float, state: dict[str, Any] | None = None) -> None:
-        self._network, self._sweep_s = network, sweep_s
+    def __init__(self, network: Network, radar: Radar, state: dict[str, Any] | None = None) -> None:
         self._pad_deg = radar.beamwidth_deg / (4 if radar.scanning else 2)
         self._ids, first, way = np.unique([way.id for way in network.ways], return_index=True, return_inverse=True)
         self._ways, self._way_of_edge = [network.ways[index] for index in first], way[network.way]
@@ -49,16 +52,20 @@ class Traffic:
         self._open, self._tree = ~network.tunnel[edge], KDTree(self._point_m[:, :2], balanced_tree=False)
         self._way_m = np.bincount(self._way, self._length_m)
 
+        self._usual_per_m = np.zeros(len(self._ways))
+        self._usual_per_m[self._way_of_edge] = network.vehicles_per_m
+
         self._begin()
         state = state or {"looks": [], "sums": [], "before": []}
         self._before: list[int] = list(state["before"])  # the ways that were near the beam in the last interval
         for look in state["looks"]:
             self.watch(Look(*look))
-        self._sums = {tuple(each[:3]): list(each[3:]) for each in state["sums"]}
+        for way, backward, speed, *sums in state["sums"]:
+            self._sums[way, backward][speed] = sums
 
     def state(self) -> dict[str, Any]:
         """The looks are smaller than the exposure, which is made from them again."""
-        sums = [[*key, *values] for key, values in self._sums.items()]
+        sums = [[*key, speed, *row] for key, table in self._sums.items() for speed, row in table.items()]
         return {"looks": [list(look) for look in self._looks], "sums": sums, "before": self._before}
 
     def watch(self, look: Look) -> list[int]:
@@ -78,86 +85,91 @@ class Traffic:
 
         lit = sample[(outside_m < 0) & self._open[sample]]
         gap_s, self._lit_s[lit] = look.time_s - self._lit_s[lit], look.time_s
-        usual = gap_s < max(TWO_CROSSINGS * self._sweep_s, _LONGEST_STEP_S)
-        watched = self._length_m[lit] * np.where(usual, gap_s, self._sweep_s)
-        share = look.radial_share(self._point_m[lit], self._tangent[lit])
-        slow = share[:, None] * _SPEEDS_MPS < look.blind_speed_mps / 2
-        visible = look.visible(share[:, None] * _SPEEDS_MPS)
-        columns = np.column_stack([visible, (1 - visible) * ~slow, share, np.ones(len(lit))])
-        np.add.at(self._exposure, self._way[lit], watched[:, None] * columns)
+        usual = gap_s < max(TWO_CROSSINGS * look.sweep_s, _LONGEST_STEP_S)
+        watched = self._length_m[lit] * np.where(usual, gap_s, look.sweep_s)
+        step = np.rint(look.radial_share(self._point_m[lit], self._tangent[lit]) * (len(_SHARES) - 1)).astype(int)
+        ways, row = np.unique(self._way[lit], return_inverse=True)
+        by_share = np.zeros((len(ways), len(_SHARES)))
+        np.add.at(by_share, (row, step), watched)
+        visible = look.visible(radial_mps := _SHARES[:, None] * _SPEEDS_MPS)
+        blind = (1 - visible) * (radial_mps > look.blind_speed_mps / 2)
+        self._exposure[ways] += by_share @ np.column_stack([visible, blind, _SHARES, np.ones_like(_SHARES)])
 
         near = np.unique(self._way[sample[outside_m < _MARGIN_M]])
         new, self._near[near] = near[~self._near[near]], True
         return self._ids[new].tolist()
 
     def count(self, sighting: Sighting) -> None:
-        assert sighting.road
         speed_mps, time_s = sighting.road["speed_mps"], sighting.watched_s * sighting.road["probability"]
-        key = int(self._way_of_edge[sighting.edge]), sighting.edge % 2, min(int(speed_mps), len(_SPEEDS_MPS) - 1)
-        sums = self._sums.setdefault(key, [0, 0.0, 0.0])
-        sums[:] = sums[0] + 1, sums[1] + time_s, sums[2] + time_s * speed_mps
+        table = self._sums[int(self._way_of_edge[sighting.edge]), sighting.edge % 2]
+        detections, total_s, distance_m = table.get(speed := min(int(speed_mps), len(_SPEEDS_MPS) - 1), (0, 0.0, 0.0))
+        table[speed] = detections + 1, total_s + time_s, distance_m + time_s * speed_mps
 
     def close(self, waiting_edges: Integers, waiting: Floats) -> list[Row]:
         """A row for each way and direction. `waiting` are the chances that silent tracks stand on these edges."""
-        network, bins, seen = self._network, len(_SPEEDS_MPS), dict[tuple[int, int], Floats]()
-        for (way, backward, speed), sums in self._sums.items():
-            seen.setdefault((way, backward), np.zeros((bins, 3)))[speed] = sums
         queue = np.bincount(2 * self._way_of_edge[waiting_edges] + waiting_edges % 2, waiting, 2 * len(self._ways))
-        scanned_m = np.bincount(self._way, self._length_m * np.isfinite(self._lit_s)).tolist()
-        usual_per_m = np.zeros(len(self._ways))
-        usual_per_m[self._way_of_edge] = network.vehicles_per_m
-        near, rows = np.flatnonzero(self._near).tolist(), []
-        listed = sorted({*near, *self._before, *(way for way, _ in seen)})
-        watched = self._exposure[listed, -1:]
-        shares = self._exposure[listed] / np.maximum(watched, 1e-9)
-        usual = usual_speeds(_SPEEDS_MPS, np.array([self._ways[way].usual_speed_mps for way in listed])[:, None])
-        usual /= usual.sum(1, keepdims=True)
-        notch_mps = max((look.min_speed_mps for look in self._looks), default=0.0)
-        for way, share, prior, metre_seconds in zip(listed, shares, usual, watched[:, 0].tolist(), strict=True):
-            described, length_m = self._ways[way], self._way_m.item(way)
-            for backward in [[0, 1], [0], [1]][described.oneway]:
-                sums = seen.get((way, backward))
-                speeds, speed_mps = (prior, None) if sums is None else _fit(sums, share[:bins], prior)
-                seen_share, radial_share = float(speeds @ share[:bins]), share.item(-2)
-                vehicles = (
-                    0.0 if sums is None else sums[:, 1].sum() / max(seen_share * metre_seconds, 1e-9) * scanned_m[way]
-                )
-                unseen = None
-                if not metre_seconds:
-                    unseen = "tunnel" if described.tunnel else "outside_scan"
-                elif seen_share < _LEAST_SEEN:
-                    blind = speeds @ share[bins:-2] > (1 - seen_share) / 2
-                    unseen = "blind_speed" if blind else "across" if radial_share < 0.5 else "slow"
-                elif queue[2 * way + backward] > max(vehicles, _QUEUE * (sums is not None), 0.5) or (
-                    sums is None and math.exp(-usual_per_m[way] * scanned_m[way] * seen_share) < _EMPTY_CHANCE
-                ):
-                    unseen = "slow"
-                rows.append(
-                    {
-                        "way_id": described.id,
-                        "forward": not backward,
-                        "name": described.name,
-                        "length_m": round(length_m, 1),
-                        "scanned_m": round(scanned_m[way], 1),
-                        "detections": 0 if sums is None else int(sums[:, 0].sum()),
-                        "speed_mps": speed_mps and round(speed_mps, 2),
-                        "vehicles": None if unseen else round(float(vehicles), 2),
-                        "flow_per_h": None if unseen else round(3600 * vehicles / scanned_m[way] * (speed_mps or 0)),
-                        "coverage": round(seen_share * scanned_m[way] / length_m, 3),
-                        "unseen": unseen,
-                        "min_speed_mps": round(notch_mps / radial_share, 1) if radial_share > 0.01 else None,
-                    }
-                )
+        scanned_m = np.bincount(self._way, self._length_m * np.isfinite(self._lit_s))
+        near = np.flatnonzero(self._near).tolist()
+        rows = [
+            self._row(way, backward, scanned_m.item(way), queue.item(2 * way + backward))
+            for way in sorted({*near, *self._before, *(way for way, _ in self._sums)})
+            for backward in [[0, 1], [0], [1]][self._ways[way].oneway]
+        ]
         self._begin()
         self._before = near
         return rows
 
+    def _row(self, way: int, backward: int, scanned_m: float, queue: float) -> Row:
+        described, length_m, metre_seconds = self._ways[way], self._way_m.item(way), self._exposure.item(way, -1)
+        shares = self._exposure[way] / max(metre_seconds, 1e-9)
+        (visible, blind), radial_share = shares[:-2].reshape(2, -1), shares.item(-2)
+        speeds, speed_mps, detections, time_s = _usual(described.usual_speed_mps), None, 0.0, 0.0
+        if table := self._sums.get((way, backward)):
+            sums = np.zeros((len(_SPEEDS_MPS), 3))
+            sums[list(table)] = list(table.values())
+            (speeds, speed_mps), (detections, time_s, _) = _fit(sums, visible, speeds), sums.sum(0).tolist()
+        seen = float(speeds @ visible)
+        per_m = time_s / max(seen * metre_seconds, 1e-9)
+
+        # All that would have been on it, or have driven onto it, with the traffic that is usual for its class.
+        passing_m = scanned_m + described.usual_speed_mps * metre_seconds / max(scanned_m, 1e-9)
+        unseen = None
+        if not metre_seconds:
+            unseen = "tunnel" if described.tunnel else "outside_scan"
+        elif seen < _LEAST_SEEN:
+            unseen = "blind_speed" if speeds @ blind > (1 - seen) / 2 else "across" if radial_share < 0.5 else "slow"
+        elif queue > max(per_m * scanned_m, _QUEUE):
+            unseen = "queue"
+        elif not table and (queue > 0.5 or self._usual_per_m[way] * passing_m * seen > _LEAST_EXPECTED):
+            unseen = "empty_or_jammed"
+        return {
+            "way_id": described.id,
+            "forward": not backward,
+            "name": described.name,
+            "length_m": round(length_m, 1),
+            "scanned_m": round(scanned_m, 1),
+            "detections": int(detections),
+            "speed_mps": speed_mps and round(speed_mps, 2),
+            "vehicles": None if unseen else round(per_m * scanned_m, 2),
+            "flow_per_h": None if unseen else round(3600 * per_m * (speed_mps or 0)),
+            "coverage": round(seen * scanned_m / length_m, 3),
+            "unseen": unseen,
+            "min_speed_mps": round(self._looks[-1].min_speed_mps / radial_share, 1) if radial_share > 0.01 else None,
+        }
+
     def _begin(self) -> None:
         self._looks: list[Look] = []
-        self._sums: dict[tuple, list] = {}  # by way, direction and speed: detections, their time, and distance
+        # By way and direction, and then by speed: the detections, the time for which they stand, and the distance.
+        self._sums: dict[tuple[int, int], dict[int, Any]] = defaultdict(dict)
         self._lit_s, self._near = np.full(len(self._way), -np.inf), np.zeros(len(self._ways), bool)
         # By way, in metre seconds: visible at each speed; at a blind speed at each; times the radial share; and all.
         self._exposure = np.zeros((len(self._ways), 2 * len(_SPEEDS_MPS) + 2))
+
+
+@lru_cache
+def _usual(speed_mps: float) -> Floats:
+    density = usual_speeds(_SPEEDS_MPS, np.array(speed_mps))
+    return density / density.sum()
 
 
 def _fit(sums: Floats, visible: Floats, prior: Floats) -> tuple[Floats, float]:

@@ -23,6 +23,7 @@ class Look(NamedTuple):
     far_m: float
     min_speed_mps: float
     blind_speed_mps: float
+    sweep_s: float
 
     def radial_share(self, points_m: Floats, tangents: Floats) -> Floats:
         """How much of a speed along each road is radial."""

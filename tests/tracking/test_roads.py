@@ -117,7 +117,7 @@ def test_a_vehicle_that_waits_at_a_junction_keeps_its_number():
     assert {each["track_id"] for each in products.tracks} == {1} and confirmed(products)[-1]["road"]["way_id"] == 2
     waiting = [each for each in products.tracks if 25 < each["time_s"] < 75]
     assert all(each["speed_mps"] == 0 and np.hypot(*error_m(each, car)) < 30 for each in waiting) and waiting
-    assert [row["unseen"] for row in products.traffic if row["start_s"] // 30 == 1].count("slow") >= 1
+    assert all(row["unseen"] for row in products.traffic if row["start_s"] // 30 == 1)
     assert len({each["track_id"] for each in exploit(ways, given, wait_s=30).tracks}) == 2
 
 
@@ -152,8 +152,23 @@ def test_a_way_that_cannot_be_seen_says_why_and_only_one_that_can_is_empty():
         way(5, [(-200, 1500), (200, 1500)], "unclassified"),
     ]
     rows = rows_of(exploit(ways, reports([Driver([(0, -500), (0, 500)], 20)], 6)))
-    assert [row["unseen"] for row in rows.values()] == ["across", "slow", "slow", "outside_scan", None]
+    assert [row["unseen"] for row in rows.values()] == ["across", "empty_or_jammed", "slow", "outside_scan", None]
     assert [(row["vehicles"], row["flow_per_h"]) for row in rows.values()] == [(None, None)] * 4 + [(0, 0)]
+
+
+def test_vehicles_that_are_seen_to_stop_make_a_queue():
+    line = [(-800, 0), (800, 0)]
+    cars = [Driver(line, [(0, 14), (8 + 2 * car, 14), (14 + 2 * car, 0)], 600 - 45 * car) for car in range(5)]
+    assert [row["unseen"] for row in exploit([way(1, line)], reports(cars, 30), interval_s=10).traffic] == [
+        *(None, None, "queue")
+    ]
+
+
+def test_a_stray_bearing_takes_a_vehicle_off_neither_its_track_nor_its_road():
+    given = reports(CARS[:1], 20, bearing_sigma_deg=0.05)
+    given.detections[5:6] = turned(given.detections[5:6], 0.6, None)
+    products = exploit(MAP, given)
+    assert len(confirmed(products)) == 9 and max(map(miss_m, products.detections)) < 3
 
 
 def test_the_roads_find_and_correct_an_offset_of_the_bearings(busy):

@@ -140,7 +140,7 @@ def test_a_finished_run_opens_on_its_tracks_and_a_link_brings_a_moment_back(page
 def test_roads_show_their_speed_and_what_was_not_seen(page, sink, tmp_path):
     ways = [way(n, (-500, north_m), (500, north_m)) for n, north_m in enumerate((300, 200, -100, -200, -300), 1)]
     rows = [traffic(1, 1000, 30, name="<b>Ring"), traffic(1, 1000, 2, name="<b>Ring", forward=False, vehicles=9)]
-    rows += [traffic(2, 1000), traffic(3, 1000, unseen="across"), traffic(4, 1000, unseen="slow")]
+    rows += [traffic(2, 1000), traffic(3, 1000, unseen="across"), traffic(4, 1000, unseen="queue")]
     log_roads(tmp_path, ways, rows)
     on_road = {"way_id": 2, "name": None, "east_m": 0, "north_m": 200, "probability": 0.9, "speed_mps": 14}
     driven = [track(7, pulse, east_m, 200, road=on_road) for pulse, east_m in [(500, -400), (900, -200)]]

@@ -97,6 +97,8 @@ def _over_the_run(rows: Iterable[Traffic]) -> Iterator[Traffic]:
         firsts.setdefault(key, row).time_s = row.time_s
         reasons_s[key][row.unseen] += duration_s
         sums[key]["detections"] += row.detections
+        if row.unseen == "empty_or_jammed":  # or a quiet road would be averaged only over its busier intervals
+            row = row.model_copy(update={"vehicles": 0, "flow_per_h": 0})
         for name in _MEANS:
             weight = row.detections if name == "speed_mps" else duration_s
             if weight and (value := getattr(row, name)) is not None:

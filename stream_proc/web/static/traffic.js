@@ -4,7 +4,9 @@ import { fixed } from "./numbers.js";
 
 const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 const REASONS = {
-  slow: "a queue, too slow to see",
+  queue: "vehicles were seen to stop in a queue",
+  slow: "its traffic is too slow to see",
+  empty_or_jammed: "no vehicle was seen, so it is empty or jammed",
   across: "it runs across the line of sight",
   blind_speed: "its traffic is at a blind speed",
   outside_scan: "it is outside the scan",
@@ -22,6 +24,6 @@ export function roadName({ way_id, name, forward }, ways) {
 }
 
 export function roadSpeed({ unseen, speed_mps }) {
-  if (unseen) return unseen === "slow" ? "queue" : "unseen";
+  if (unseen) return unseen === "queue" ? "queue" : "unseen";
   return speed_mps === null ? "empty" : fixed(speed_mps, 1);
 }

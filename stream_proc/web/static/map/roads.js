@@ -33,7 +33,7 @@ export function drawRoads(viewport, { ways, traffic, selectedRoad, driveOn }) {
 }
 
 function styleOf({ unseen, speed_mps }) {
-  if (unseen === "slow") return { colour: roadColour(0), width: 3.1, dashed: true };
+  if (unseen === "queue") return { colour: roadColour(0), width: 3.1, dashed: true };
   if (unseen) return { colour: INK.unseen, width: 1.2, dashed: true };
   return speed_mps === null ? { colour: INK.quiet, width: 1 } : { colour: roadColour(speed_mps), width: 3 };
 }

@@ -51,7 +51,7 @@ const LISTS = {
   roads: {
     // A queue cannot be counted, but it is the busiest of all.
     records: ({ traffic, ways }) =>
-      traffic.map((row) => ({ ...row, road: roadName(row, ways), load: row.unseen === "slow" ? 1e9 : row.vehicles })),
+      traffic.map((row) => ({ ...row, road: roadName(row, ways), load: row.unseen === "queue" ? 1e9 : row.vehicles })),
     idOf: (row) => `${row.way_id} ${row.forward}`,
     selectionOf: (row) => ({ wayId: row.way_id, forward: row.forward }),
     selected: (scene) => scene.selectedRoad,
