@@ -28,7 +28,7 @@ class Look(NamedTuple):
     def radial_share(self, points_m: Floats, tangents: Floats) -> Floats:
         """How much of a speed along each road is radial."""
         sight_m = points_m - self[1:4]
-        return np.abs(np.vecdot(sight_m, tangents)) / np.maximum(length(sight_m), 1e-9)
+        return np.abs(np.vecdot(sight_m, tangents)) / np.maximum(length(sight_m) * length(tangents), 1e-9)
 
     def visible(self, radial_mps: Floats) -> Floats:
         """The chance that a radial speed is clear of the ground's and of the blind speeds."""
