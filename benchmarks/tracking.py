@@ -18,7 +18,6 @@ from pathlib import Path
 
 import numpy as np
 from rich import print
-from rich.progress import track as progress
 from rich.table import Table
 from scipy.optimize import linear_sum_assignment
 from stonesoup.base import Property
@@ -41,8 +40,7 @@ from stonesoup.updater.kalman import KalmanUpdater
 from sim_radar.scenario import load_scenario
 from sim_radar.score import score
 from sim_radar.simulator import Simulator
-from stream_proc.context import Context
-from stream_proc.pipeline import Pipeline
+from stream_proc import analyse
 from stream_proc.settings import Settings
 from stream_proc.tracking import Tracker
 from stream_proc.tracking.filter import start
@@ -66,11 +64,7 @@ class Run:
 
 
 def detect(simulator):
-    pipeline, detections = Pipeline(Context(simulator.radar, Settings())), []
-    batches = simulator.world.pulse_count / simulator.block_pulses
-    for pulses in progress(simulator.batches(), "Simulating and detecting", total=batches, transient=True):
-        detections += pipeline.push(pulses)[0].detections
-    return detections + pipeline.finish()[0].detections
+    return analyse(simulator.batches(), simulator.radar, map=False).logs["detections"]
 
 
 def run_ours(detections, simulator):

@@ -12,22 +12,22 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import argparse
 import itertools
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
+from sim_radar import Simulation
 from sim_radar.budget import detection_range_m, faded_rcs_dbsm, pulse_snr_db
 from sim_radar.rcs import BUILT_IN, Vehicle
 from sim_radar.scenario import Scenario
 from sim_radar.scene.world import World
-from sim_radar.score import Score, score
+from sim_radar.score import Score
 from sim_radar.simulator import Simulator
+from stream_proc import analyse
 from stream_proc.cli.plan.detection_range import Sensitivity
-from stream_proc.context import Context
-from stream_proc.messages import Detection
-from stream_proc.pipeline import Pipeline
 from stream_proc.settings import Settings
 
 POWER = {"peak_w": 300, "gain_db": 30, "noise_figure_db": 4, "losses_db": 6}
@@ -35,26 +35,22 @@ SNRS_DB = (14, 16, 18, 20, 22, 25, 31, 36, 45)
 STRONG_DB = 31
 
 
-def detect(simulator: Simulator, settings: Settings) -> tuple[list[Detection], float]:
-    """The reports, and the simulator's CPU seconds."""
-    stages, reports = Pipeline(Context(simulator.radar, settings, watched=False)), []
+def run(scenario: Scenario, settings: Settings) -> Score:
+    flight = Simulation(Simulator(scenario))
+    return flight.score(analyse(flight.batches(), flight.radar, settings, map=False))
+
+
+def simulation_cost(scenario: Scenario) -> float:
+    """CPU seconds for each second of pulses."""
+    simulator = Simulator(scenario)
     simulator.pulses(0, 1)
-    cpu_s, resumed_s = 0.0, time.process_time()
-    for batch in simulator.batches():
-        cpu_s += time.process_time() - resumed_s
-        reports.append(stages.push(batch)[0])
-        resumed_s = time.process_time()
-    reports.append(stages.finish()[0])
-    return [detection for each in reports for detection in each.detections], cpu_s
-
-
-def run(scenario: Scenario, settings: Settings) -> tuple[Score, float]:
-    detections, cpu_s = detect(simulator := Simulator(scenario), settings)
-    return score(detections, simulator.truth()), cpu_s
+    started_s = time.process_time()
+    deque(simulator.batches(), maxlen=0)
+    return (time.process_time() - started_s) / scenario.duration_s
 
 
 def pooled(scenarios: Iterable[Scenario], settings: Settings) -> Score:
-    return Score.pooled([run(scenario, settings)[0] for scenario in scenarios])
+    return Score.pooled([run(scenario, settings) for scenario in scenarios])
 
 
 def kinds(trials: int) -> Iterator[list[str]]:
@@ -93,9 +89,9 @@ def demo(trials: int) -> Iterator[list[str]]:
         "Simulator (cores)",
     ]
     for name, kind in (("airport", "points"), ("traffic", "vehicles")):
-        result, cpu_s = run(Scenario(based_on=name, duration_s=2 * trials), Settings())
+        result = run(scenario := Scenario(based_on=name, duration_s=2 * trials), Settings())
         found, total = np.sum([(each.found, each.total) for each in result.by_snr(in_clutter=False).values()], axis=0)
-        figures = f"{result.false_per_sweep:.2f}", f"{result.position_rms_m:.0f}", f"{cpu_s / (2 * trials):.2f}"
+        figures = f"{result.false_per_sweep:.2f}", f"{result.position_rms_m:.0f}", f"{simulation_cost(scenario):.2f}"
         yield [f"`{name}`: {kind}", f"{found} of {total}", *figures]
 
 
@@ -142,7 +138,9 @@ def _at_planned_range(design: dict[str, Any], settings: Settings, model: str | N
     found = []
     for seed in range(trials):
         scenario = Scenario(**design, radar=radar, seed=seed, targets=targets())
-        reports = np.array([(each["time_s"], each["range_m"]) for each in detect(Simulator(scenario), settings)[0]])
+        simulator = Simulator(scenario)
+        found = analyse(simulator.batches(), simulator.radar, settings, map=False).detections
+        reports = found[["time_s", "range_m"]].to_numpy()
         gates = 0.04 * scenario.duration_s if world.radar.scanning else np.inf, 10
         found += [(np.abs(reports - (t.time_s, t.range_m)) < gates).all(axis=1).any() for t in scenario.targets]
     snr_db = pulse_snr_db(world, range_m) + (faded_rcs_dbsm(world, body, range_m) if body else np.zeros(1))

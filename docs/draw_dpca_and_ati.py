@@ -3,30 +3,25 @@
 python docs/draw_dpca_and_ati.py
 """
 
-import io
 from dataclasses import dataclass
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from PIL import Image
+from pictures import save
 
 from sim_radar.scenario import load_scenario
 from sim_radar.simulator import Simulator
+from stream_proc import analyse
 from stream_proc.arrays import Floats, Power, Samples
-from stream_proc.context import Context
 from stream_proc.cpi.geometry import Cpi
+from stream_proc.detection import detector
 from stream_proc.messages import Detection
-from stream_proc.pipeline import Pipeline
-from stream_proc.settings import Settings
 
-IMAGES = Path(__file__).with_name("images")
 CPI_S = 0.6
 SHOWN_S = 1.0  # when the beam is on the car
 HALF_SIDE_M = 230.0
 SPAN_DB = 40.0
-COLOURS = 256  # of a picture's palette, which keeps its file small
 
 
 @dataclass
@@ -43,22 +38,19 @@ class Shot:
 def watch(simulator: Simulator, method: str) -> tuple[Shot, list[Detection]]:
     """Run the stages, and copy what the detector holds at `SHOWN_S`."""
     radar, shots = simulator.radar, {}
-    pipeline = Pipeline(Context(radar, Settings(mti={"method": method, "cpi_s": CPI_S})))
-    detector = pipeline.mti._detector
-    combine = detector.combine
 
-    def combine_and_copy(cpi: Cpi, covariances, target, ground, out: Power) -> None:
-        combine(cpi, covariances, target, ground, out)
-        (spectra,), (ground,) = detector.spectra, ground  # the swath is one block
-        doppler_hz = np.fft.fftfreq(len(out), radar.clock.pri_s)
-        along_m = doppler_hz * radar.wavelength_m * radar.reference_range_m / (2 * radar.speed_mps)
-        range_m = radar.reference_range_m + (np.arange(out.shape[1]) - out.shape[1] / 2) * detector.grid.cell_m
-        images = spectra[:, 0] / ground[:, :1], spectra[:, 1] / ground[:, 1:]
-        shots[radar.clock.seconds(cpi.anchor)] = Shot(*images, out.copy(), along_m, range_m)
+    class Watched(detector(method)):
+        def combine(self, cpi: Cpi, covariances, target, ground, out: Power) -> None:
+            super().combine(cpi, covariances, target, ground, out)
+            (spectra,), (ground,) = self.spectra, ground  # the swath is one block
+            doppler_hz = np.fft.fftfreq(len(out), radar.clock.pri_s)
+            along_m = doppler_hz * radar.wavelength_m * radar.reference_range_m / (2 * radar.speed_mps)
+            range_m = radar.reference_range_m + (np.arange(out.shape[1]) - out.shape[1] / 2) * self.grid.cell_m
+            images = spectra[:, 0] / ground[:, :1], spectra[:, 1] / ground[:, 1:]
+            shots[radar.clock.seconds(cpi.anchor)] = Shot(*images, out.copy(), along_m, range_m)
 
-    detector.combine = combine_and_copy
-    reports = [pipeline.push(batch)[0] for batch in simulator.batches()] + [pipeline.finish()[0]]
-    return shots[min(shots, key=lambda time_s: abs(time_s - SHOWN_S))], [d for each in reports for d in each.detections]
+    result = analyse(simulator.batches(), radar, {"mti": {"cpi_s": CPI_S}}, detector=Watched, map=False)
+    return shots[min(shots, key=lambda time_s: abs(time_s - SHOWN_S))], result.logs["detections"]
 
 
 def show(axes: Axes, shot: Shot, values: Floats, title: str, unit: str, **scale) -> None:
@@ -111,10 +103,7 @@ def draw(simulator: Simulator, method: str) -> list[Detection]:
     show_reports(axes[-1], shot, simulator, reports, f"{'abcdef'[len(axes) - 1]}) Result")
     figure.supxlabel("Along the track, from the boresight (m)")
     figure.supylabel("Slant range (m)")
-    drawn = io.BytesIO()
-    figure.savefig(drawn, dpi=90)
-    picture = Image.open(drawn).convert("RGB").quantize(COLOURS, Image.Quantize.MAXCOVERAGE)
-    picture.save(IMAGES / f"{method}.png", optimize=True)
+    save(figure, method, colours=256, dpi=90)
     return reports
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from stream_proc.context import Context, ground_of
 from stream_proc.errors import InputError
 from stream_proc.formats.keys import validate
-from stream_proc.formats.recording import Recording
-from stream_proc.radar.header import STARE_SWEEP_S, Radar
+from stream_proc.formats.recording import Recording, with_burst
+from stream_proc.radar.header import Radar
 from stream_proc.radar.integrators import Integrators, has_sums
+from stream_proc.radar.modes import FIRST
 from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.pulses import Pulses, checked_pulses, referred
 from stream_proc.settings import Settings
@@ -46,9 +47,7 @@ class Input:
             self.stop, self.count = len(pulses), sum(stop - start for start, stop in pulses.bursts)
             pulses = pulses.batches()
         elif isinstance(pulses, Pulses):
-            self.count, pulses = len(pulses), [pulses]
-            if self.count and not radar.scanning and radar.clock.seconds(self.count) <= STARE_SWEEP_S:
-                radar = radar.model_copy(update={"burst_pulses": min(radar.burst_pulses or self.count, self.count)})
+            self.count, radar, pulses = len(pulses), with_burst(radar, max(len(pulses), 1)), [pulses]
         # A recording is checked against its header beforehand, and other pulses as a live stream is.
         self.context = Context(radar, settings, ground_of(radar, settings), watched=not self.recording)
         rest = _completed(pulses, radar)
@@ -65,14 +64,15 @@ def _of_array(samples: np.ndarray, radar: Radar, navigation: Navigation | None) 
     return Pulses(0, samples[..., None] if samples.ndim == 2 else np.atleast_1d(samples), navigation)
 
 
-def _completed(batches: Iterable[Pulses], radar: Radar) -> Iterator[Pulses]:
+def _completed(batches: Iterable[Pulses], header: Radar) -> Iterator[Pulses]:
     """Checked, and with the navigation's running sums, as a `Sender` passes them on."""
-    integrators, next_pulse = Integrators(radar), 0
-    step = max(_BATCH_SAMPLES // (radar.samples_per_pulse * radar.channels), 1)
+    integrators, next_pulse, mode = Integrators(header), 0, FIRST
     for batch in batches:
-        batch = checked_pulses(batch, radar, next_pulse)
-        navigation, next_pulse = referred(batch.navigation, radar), batch.first_pulse + len(batch)
+        batch = checked_pulses(batch, header, next_pulse, mode)
+        mode, radar, next_pulse = batch.mode, batch.mode.of(header), batch.first_pulse + len(batch)
+        navigation = referred(batch.navigation, radar)
         if not has_sums(navigation):
-            navigation = integrators.complete(batch.first_pulse, navigation)
+            navigation = integrators.complete(batch.first_pulse, navigation, mode)
         batch = replace(batch, navigation=navigation)
+        step = max(_BATCH_SAMPLES // (radar.samples_per_pulse * radar.channels), 1)
         yield from (batch.between(first, first + step) for first in range(batch.first_pulse, next_pulse, step))

@@ -13,6 +13,7 @@ from stream_proc.output.json_log import Record
 from stream_proc.output.maps import Sheet
 from stream_proc.output.mosaic import Mosaic
 from stream_proc.radar.header import Radar
+from stream_proc.radar.modes import Timeline
 from stream_proc.settings import Settings
 from stream_proc.stages.sink import Sink
 
@@ -61,8 +62,8 @@ class _Maps:
     def __init__(self, sheets: list[Sheet]) -> None:
         self._sheets = sheets
 
-    def begin(self, stream: int, radar: Radar, *_: object) -> None:
-        self._radar = radar
+    def begin(self, stream: int, radar: Radar, timeline: Timeline) -> None:
+        self._radar, self._timeline = radar, timeline
 
     def add(self, batch: Tiles) -> None:
         sheets = self._sheets
@@ -70,7 +71,7 @@ class _Maps:
             if not sheets or (tile.sweep, tile.pixel_m) != (sheets[-1].sweep, sheets[-1].mosaic.pixel_m):
                 held_bytes = 4 * BLOCK**2 * sum(len(each.mosaic.blocks) for each in sheets)
                 require_memory(2 * held_bytes, "keeping every sweep's map", "raise image.pixel_m, or give map=False")
-                mosaic = Mosaic(tile.pixel_m, looks=None if self._radar.scanning else {})
+                mosaic = Mosaic(tile.pixel_m, looks=None if self._timeline.radar_at(tile.pulse).scanning else {})
                 sheets.append(Sheet(tile.sweep, tile.pulse, tile.pulse, mosaic, Mosaic(tile.pixel_m)))
             if not sheets[-1].paint(tile, for_mosaic=not self._radar.fixed):
                 raise InputError(f"a sweep's map is too large at {tile.pixel_m:g} m a pixel; raise image.pixel_m")

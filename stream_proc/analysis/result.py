@@ -154,7 +154,6 @@ class Result:
             axes.set(xlabel="Time (s)", ylabel="Range (m)")
         else:
             x, y = found.east_m, found.north_m
-            axes.set(xlabel="East (m)", ylabel="North (m)", aspect="equal")
             if (power := self.map) is not None:
                 step = max(min(max(power.shape) // _SHOWN_PIXELS, min(power.shape) // 2), 1)
                 power_db: Any = 10 * np.log10(power.coarsen(north_m=step, east_m=step, boundary="trim").mean())
@@ -163,6 +162,7 @@ class Result:
                 )
             for _, track in tracks.groupby("track_id"):
                 axes.plot(track.east_m, track.north_m, color="gold", linewidth=1)
+            axes.set(xlabel="East (m)", ylabel="North (m)", aspect="equal")
         most_mps = max([1.0, *found.radial_speed_mps.abs()])
         style: dict[str, Any] = {"s": 24, "edgecolors": "black", "linewidths": 0.5, "zorder": 3, "cmap": "coolwarm"}
         points = axes.scatter(x, y, c=found.radial_speed_mps, vmin=-most_mps, vmax=most_mps, **style)

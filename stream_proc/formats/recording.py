@@ -60,7 +60,8 @@ class Recording:
         self._log: NavigationLog | None = None
         self._bearing_deg = channels.metadata.extension.bearing_deg % 360
         fields = self._moving(files) if channels.metadata.extension.navigation else {}
-        self.radar = self._with_burst(validate(channels.radar_fields | fields, Radar, channels.metadata.name))
+        longest = max(stop - start for start, stop in self.bursts)
+        self.radar = with_burst(validate(channels.radar_fields | fields, Radar, channels.metadata.name), longest)
         self.timeline = Timeline(self.radar, channels.modes)
         self.modes = self.timeline.modes
         for mode in self.modes:
@@ -120,13 +121,6 @@ class Recording:
         self.warnings += log.warnings
         return log.radar_fields
 
-    def _with_burst(self, radar: Radar) -> Radar:
-        """Tell the detector if its windows must fit a short stretch of pulses."""
-        longest = max(stop - start for start, stop in self.bursts)
-        if radar.burst_pulses is None and (radar.scanning or radar.clock.seconds(longest) > STARE_SWEEP_S):
-            return radar
-        return radar.model_copy(update={"burst_pulses": min(radar.burst_pulses or longest, longest)})
-
     def _within(self, start: int, stop: int | None) -> tuple[int, int]:
         start = min(max(start, 0), len(self))
         return start, len(self) if stop is None else min(max(stop, start), len(self))
@@ -157,6 +151,13 @@ class Recording:
         if self._log is None:
             return Navigation.of(np.zeros((stop - start, 3)), self._bearing_deg, radar.reference_range_m)
         return referred(self._log.at(mode.time_s(np.arange(start, stop), radar), radar.reference_range_m), radar)
+
+
+def with_burst(radar: Radar, longest: int) -> Radar:
+    """Tell the detector if its windows must fit a short stretch of pulses."""
+    if radar.burst_pulses is None and (radar.scanning or radar.clock.seconds(longest) > STARE_SWEEP_S):
+        return radar
+    return radar.model_copy(update={"burst_pulses": min(radar.burst_pulses or longest, longest)})
 
 
 def _joined(parts: list[Navigation]) -> Navigation:

@@ -21,7 +21,7 @@ except ImportError:  # Windows, where a folder is not locked
     fcntl = None  # type: ignore[assignment]
 
 FORMAT_VERSION = 1
-LOGS = ("detections", "rejected", "tracks", "roads", "traffic")  # of results; the dwells are the antenna's
+LOGS = ("detections", "rejected", "tracks", "roads", "traffic", "modes")  # of results; the dwells are the antenna's
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from sim_radar import simulate
 from stream_proc import InputError, Navigation, Pulses, Recording, RecordingWriter, Result, analyse, process
 from stream_proc.settings import Settings
+from tests.analysis.support import two_prfs
 from tests.detection.fixed import two_cars
 from tests.detection.plugin import EXAMPLE
 
@@ -99,6 +100,14 @@ def test_a_fixed_radar_needs_only_an_array_however_short(count):
     assert found.plot(Figure().subplots()).get_ylabel() == "Range (m)"
     with pytest.raises(InputError, match="no origin"):
         found.to_geopandas()
+
+
+def test_a_change_of_mode_keeps_the_clock_and_the_track():
+    radar, batches = two_prfs()
+    found = analyse(batches, radar)
+    assert found.detections.time_s.max() > 1.8 and found.tracks.track_id.nunique() == 1
+    np.testing.assert_allclose(found.detections.range_m, 20 + 4 * found.detections.time_s, atol=0.2)
+    assert found.logs["modes"][-1]["mode"]["prf_hz"] == 1500
 
 
 def test_a_short_array_is_checked_against_its_header(flight):

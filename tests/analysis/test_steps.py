@@ -5,6 +5,7 @@ import pytest
 
 from sim_radar import simulate
 from stream_proc import InputError, range_doppler, range_profiles
+from tests.analysis.support import two_prfs
 
 STARING = {"look_deg": 60, "scan_rate_deg_s": 0, "scan_half_width_deg": 0}
 
@@ -54,3 +55,12 @@ def test_a_cpi_keeps_clear_of_the_ends_and_of_gaps():
             range_doppler(broken, mover.radar, time_s=time_s)
     with pytest.raises(InputError, match="power of two"):
         range_doppler(broken, mover.radar, time_s=0.1, cpi_pulses=100)
+
+
+def test_the_steps_follow_a_change_of_mode():
+    radar, batches = two_prfs()
+    profiles = range_profiles(batches, radar, start_s=0.999, stop_s=1.101)
+    np.testing.assert_allclose(profiles.time_s, [0.999, 0.9995, 1.1, 1.1 + 1 / 1500])
+    power_db = range_doppler(batches, radar, time_s=1.5)
+    peak = power_db[power_db.argmax(...)]
+    assert peak.time_s == pytest.approx(1.5) and abs(peak.range_m - 26) < 1 and abs(peak.radial_speed_mps - 4) < 0.1

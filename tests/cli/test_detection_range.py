@@ -6,13 +6,12 @@ import re
 import numpy as np
 import pytest
 
+from sim_radar import Simulation
 from sim_radar.budget import faded_rcs_dbsm, pulse_snr_db
 from sim_radar.scenario import Scenario, load_scenario
-from sim_radar.score import score
 from sim_radar.simulator import Simulator
+from stream_proc import analyse
 from stream_proc.cli.plan.detection_range import Sensitivity
-from stream_proc.context import Context
-from stream_proc.pipeline import Pipeline
 from stream_proc.settings import Settings
 from tests.cli.test_plan import planned
 
@@ -43,9 +42,7 @@ def test_a_run_at_the_planned_range_finds_nine_cars_in_ten_within_a_decibel(tmp_
     ]
     design = load_scenario(tmp_path / "design.toml").model_dump()
     sim = Simulator(Scenario(**design | {"radar": design["radar"] | {"reference_range_m": range_m}, "targets": cars}))
-    pipeline = Pipeline(Context(sim.radar, Settings(), watched=False))
-    reports = [pipeline.push(batch)[0] for batch in sim.batches()] + [pipeline.finish()[0]]
-    result = score([detection for batch in reports for detection in batch.detections], sim.truth())
+    result = Simulation(sim).score(analyse(sim.batches(), sim.radar, map=False))
     assert len(result.found) + len(result.missed) == len(cars)
 
     snr_db = pulse_snr_db(sim.world, range_m) + faded_rcs_dbsm(sim.world, sim.targets.bodies[0], range_m)
