@@ -18,6 +18,7 @@ nav:
   - Home: index.md
   - Tutorials:
       - tutorial.md
+      - notebook.md
   - How-to guides:
       - import.md
       - checks.md

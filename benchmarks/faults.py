@@ -12,11 +12,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sim_radar import Simulation
 from sim_radar.faults import Equipment
 from sim_radar.scenario import Scenario
-from sim_radar.score import score
 from sim_radar.simulator import Simulator
-from stream_proc import RecordingWriter, Settings, process
+from stream_proc import Recording, RecordingWriter, analyse
 from stream_proc.radar.pulses import Pulses
 from stream_proc.settings.conditioning import RepairSettings
 
@@ -105,9 +105,8 @@ def measure(settings: dict[str, Any], **faults: Any) -> Figures:
     with tempfile.TemporaryDirectory() as folder:
         with RecordingWriter(Path(folder, "flight"), equipment.radar) as writer:
             writer.write(equipment.spoil(pulses))
-        result = score(process(writer.path, Path(folder, "out"), Settings(**settings)), simulator.truth())
-    found = len(result.found) / (len(result.found) + len(result.missed))
-    return Figures(found, result.false_per_sweep, result.position_rms_m)
+        result = Simulation(simulator).score(analyse(Recording(writer.path), settings=settings, map=False))
+    return Figures(result.share_found, result.false_per_sweep, result.position_rms_m)
 
 
 def main() -> None:

@@ -166,7 +166,7 @@ class Result:
         most_mps = max([1.0, *found.radial_speed_mps.abs()])
         style: dict[str, Any] = {"s": 24, "edgecolors": "black", "linewidths": 0.5, "zorder": 3, "cmap": "coolwarm"}
         points = axes.scatter(x, y, c=found.radial_speed_mps, vmin=-most_mps, vmax=most_mps, **style)
-        axes.figure.colorbar(points, ax=axes, label="Radial speed (m/s)")
+        axes.figure.colorbar(points, axes.inset_axes((1.02, 0, 0.025, 1)), label="Radial speed (m/s)")
         return axes
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""docs/tutorial.md, followed block by block."""
+"""The tutorials, followed block by block."""
 
 import json
 import os
@@ -8,6 +8,7 @@ import sys
 import urllib.request
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.runtime.support import Service, logged
@@ -76,3 +77,24 @@ def test_the_tutorial(tmp_path, monkeypatch):
         # Without the cure of step 4, the service finds the same fault.
         shell(f"stream-proc import flight.bin --radar radar.toml; {command}", folder)
         wait_for(lambda: "set conjugate to true" in json.dumps(service.status()["notices"]), "the finding")
+
+
+def test_the_notebook(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(DOCS)
+    from run_notebook import CELL, PAGE, run
+
+    _, cells = run(tmp_path)
+    assert len(CELL.findall(PAGE.read_text())) == PAGE.read_text().count("```python")
+    assert sorted(each.name for each in tmp_path.iterdir()) == sorted(
+        each.name for each in DOCS.glob("images/notebook-*")
+    )
+    false_per_sweep, share_found = cells["curve"].T
+    assert (np.diff(cells["curve"], axis=0) <= 0).all() and false_per_sweep[0] > 1 and np.ptp(share_found) > 0.1
+    assert cells["miss"].reason
+    assert len(cells["own"].false_reports) < 20 < len(cells["own"].found) < len(cells["score"].found)
+
+
+def test_the_readmes_python(capsys):
+    [code] = re.findall(r"```python\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)
+    exec(code, {})
+    assert re.search(r"Score: \d{2,} found", capsys.readouterr().out)
