@@ -32,6 +32,17 @@ def cached(kernel: Any) -> Callable[..., Any]:
     return kernel
 
 
+@contextlib.contextmanager
+def one_at_a_time(kernel: Any) -> Iterator[None]:
+    """While one process compiles a kernel, the others that need it wait, and then find it in the cache."""
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(ImportError, OSError):
+            import fcntl
+
+            fcntl.flock(held.enter_context(Path(inspect.getfile(kernel.py_func)).open("rb")), fcntl.LOCK_EX)
+        yield
+
+
 class _Cache:
     """What a Numba dispatcher asks of its cache."""
 
@@ -115,8 +126,8 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[bytes]:
                 name: sorted(each) if isinstance(each, set) else each for name, each in value.targetoptions.items()
             }
             yield repr(sorted(options.items())).encode()
-            for used in _used_by(function):
-                yield from _ingredients(used, seen)
+        for used in _used_by(function):
+            yield from _ingredients(used, seen)
 
 
 def _used_by(function: FunctionType) -> Iterator[Any]:

@@ -77,9 +77,11 @@ class Blocks:
         for edge in range(first - first % self.size + self.size, stop + self.size, self.size):
             piece = batch.between(edge - self.size, edge)
             block = Block(piece, [[piece.first_pulse, len(piece)]] if missing else [])
-            self._held.append(block.copy() if edge > stop else block)
-            if edge <= stop:
-                yield from self.finish()
+            if edge > stop:
+                self._held.append(block.copy())
+            else:
+                yield _join([*self._held, block]) if self._held else block
+                self._held = []
 
     def _bridge(self, before: Navigation, after: Pulses) -> Pulses:
         """Zeros for the missing pulses, on a straight path between their neighbours."""

@@ -1,24 +1,19 @@
 """Where the antenna really points, from the Doppler centroid of one block's clutter."""
 
-import cmath
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # its FFTs load on first use
 
 from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.context import Context
 from stream_proc.dsp.jit import cis, kernel, power_of
-from stream_proc.dsp.sliding import median, power
-from stream_proc.dsp.tapers import phasor
+from stream_proc.dsp.ranks import ranked
 from stream_proc.radar.design import dwell_pulses
 from stream_proc.radar.dwell import Lobe
-from stream_proc.radar.geometry import closing_speed_mps, direction, ground_point, wrap
-from stream_proc.radar.header import Radar
+from stream_proc.radar.geometry import ground_point
 from stream_proc.radar.navigation import Navigation
-from stream_proc.radar.terrain import Terrain
 
 _BAND_BEAMWIDTHS = 1.1  # to either side; movers and rain beyond it have no say
 _LEAST_ACROSS = 0.3  # of the speed. Nearer to the track, Doppler hardly changes with bearing
@@ -51,124 +46,149 @@ class Centroids:
     blocks = _FIRST_BLOCKS + _MOST_STRIDE + 1  # of memory, with one in which the estimate comes in
 
     def __init__(self, context: Context, block_pulses: int, offsets_m: Floats, channel: int) -> None:
-        self._measure = partial(measure_centroid, context.radar, context.terrain, offsets_m, channel)
+        """The cells will be those of one `channel`, at `offsets_m` from the reference range."""
+        self._radar, self._terrain, self._lobe = context.radar, context.terrain, Lobe.of(context.radar.antenna)
+        self._offsets_m = offsets_m[1:-1:2]  # the taper in `_mix` leaves every second cell independent
+        self._across_m, self._blind_speed_mps = context.radar.channel_offsets_m[channel], context.radar.blind_speed_mps
         self._stride = int(min(max(_STRIDE_DWELLS * dwell_pulses(context.radar) // block_pulses, 1), _MOST_STRIDE))
         self._block_pulses, self._sweep, self._age, self._unmeasured = block_pulses, -1.0, 0, 0
 
-    def measure(self, first_pulse: int, cells: Samples, navigation: Navigation) -> tuple[Centroid | None, int] | None:
-        """If this block is due: its centroid, and the number of blocks for which that stands."""
-        self._age = 1 + (self._age if navigation.sweep[-1] == self._sweep else 0)
-        self._sweep, self._unmeasured = navigation.sweep[-1], self._unmeasured + 1
+    def measure(
+        self, first_pulse: int, cells: Samples, ground: Samples, navigation: Navigation
+    ) -> tuple[Centroid | None, int] | None:
+        """If this block is due: its centroid, and the number of blocks for which that stands.
+
+        `cells` [pulse, cell] are without the phase `ground` [pulse].
+        """
+        sweep = navigation.sweep[-1]
+        self._age = 1 + (self._age if sweep == self._sweep else 0)
+        self._sweep, self._unmeasured = sweep, self._unmeasured + 1
         if self._age > _FIRST_BLOCKS and first_pulse // self._block_pulses % self._stride:
             return None
         blocks, self._unmeasured = self._unmeasured, 0
-        return self._measure(cells, navigation) if len(cells) >= _FEWEST_PULSES else None, blocks
+        return self._measure(cells, ground, navigation) if ground.size >= _FEWEST_PULSES else None, blocks
 
+    def _measure(self, cells: Samples, ground: Samples, navigation: Navigation) -> Centroid | None:
+        """None where the clutter cannot tell."""
+        radar, lobe, blind_speed_mps, count = self._radar, self._lobe, self._blind_speed_mps, ground.size
+        path_m, logged_deg, pri_s = navigation.position_m, navigation.bearing_deg, 1 / radar.prf_hz
+        antenna_m = (path_m[count // 2] + path_m[(count - 1) // 2]) / 2
+        velocity_mps = (path_m[-1] - path_m[0]) / ((count - 1) * pri_s)
+        taper, mean_and_slope = _tapers(count)
+        turned_deg = (logged_deg - logged_deg[count // 2] + 180) % 360 - 180
+        mean_deg, step_deg = (mean_and_slope @ turned_deg).tolist()
+        bearing_deg = float(logged_deg[count // 2]) + mean_deg + lobe.centre * radar.beamwidth_deg
+        range_m = navigation.reference_range_m[count // 2] + self._offsets_m
+        sight_m = ground_point(antenna_m, bearing_deg, range_m, self._terrain) - antenna_m
+        ground_range_m = np.hypot(sight_m[:, 0], sight_m[:, 1])
+        (used,) = (ground_range_m > 0.3 * np.abs(range_m)).nonzero()  # clear of the nadir
+        swing_deg = np.maximum.reduce(turned_deg) - np.minimum.reduce(turned_deg)
+        if used.size < _GROUPS or swing_deg > 1.5 * abs(step_deg) * (count - 1) + 0.1:  # or the scan turns back
+            return None
 
-def measure_centroid(
-    radar: Radar, terrain: Terrain | None, offsets_m: Floats, channel: int, cells: Samples, navigation: Navigation
-) -> Centroid | None:
-    """From one channel's [pulse, cell] at `offsets_m` from the reference range. None where the clutter cannot tell."""
-    count, clock, lobe = len(cells), radar.clock, Lobe.of(radar.antenna)
-    used = np.arange(1, len(offsets_m) - 1, 2)  # the taper in `_mix` leaves every second cell independent
-    antenna_m, velocity_mps, bearing_deg = navigation.state((count - 1) / 2, clock.pri_s, count)
-    (taper, shares), time_s = _tapers(count), clock.seconds(np.arange((1 - count) / 2, count / 2))
-    turned_deg = wrap(navigation.bearing_deg - bearing_deg, 360)
-    rate_deg_s = float(turned_deg @ time_s / (time_s @ time_s))
-    bearing_deg += float(turned_deg @ shares) + lobe.centre * radar.beamwidth_deg
-    range_m = navigation.reference_range_m[count // 2] + offsets_m[used]
-    sight_m = ground_point(antenna_m, bearing_deg, range_m, terrain) - antenna_m
-    ground_range_m = np.hypot(sight_m[:, 0], sight_m[:, 1])
-    on_ground = ground_range_m > 0.3 * np.abs(range_m)  # clear of the nadir
-    turns_back = turned_deg.max() - turned_deg.min() > 1.5 * abs(rate_deg_s) * clock.seconds(count - 1) + 0.1
-    if len(used := used[on_ground]) < _GROUPS or turns_back:
-        return None
+        rate_deg_s, slant_m = step_deg / pri_s, float(np.add.reduce(range_m[used])) / used.size
+        cos_depression = float(np.add.reduce(ground_range_m[used])) / used.size / slant_m
+        # As a complex number: the closing speed, and the speed to the right of the boresight.
+        seen_mps = cos_depression * complex(velocity_mps[1], velocity_mps[0]) * np.exp(-1j * np.radians(bearing_deg))
+        along_mps, across_mps, speed_mps = float(seen_mps.real), float(seen_mps.imag), float(abs(seen_mps))
+        beamwidth = math.radians(radar.beamwidth_deg)
+        beam_cycles = abs(across_mps) * beamwidth / blind_speed_mps
+        if abs(across_mps) <= _LEAST_ACROSS * speed_mps or beam_cycles * _BAND_BEAMWIDTHS > 0.4:
+            return None
+        closing_mps = (sight_m @ velocity_mps / np.hypot(ground_range_m, sight_m[:, 2] + 1e-9))[used]
+        closing_mps -= along_mps * (lobe.rms_width * beamwidth) ** 2 / 2  # the mean over the beam
+        closing_mps -= self._across_m * math.radians(rate_deg_s) * cos_depression
+        mixed = np.empty((count, used.size), np.complex64)
+        coherence = _mix(
+            np.ascontiguousarray(cells), 2 * used + 1, closing_mps / blind_speed_mps, taper * ground, mixed
+        )
+        if beam_cycles * count >= _COHERENCE_BINS and coherence > _MOST_COHERENCE:
+            return None
+        cycles, sigma_cycles, spread = _centroid(np.fft.fft(mixed, axis=0, out=mixed), beam_cycles)
+        # The ground `error` clockwise of the logged bearing closes at along * cos(error) + across * sin(error).
+        squint, cosine = math.atan2(across_mps, along_mps), (along_mps + cycles * blind_speed_mps) / speed_mps
+        if spread <= _LEAST_WIDTH * lobe.rms_width * beam_cycles or abs(cosine) >= 1:
+            return None
 
-    sight_m, slant_m = sight_m[on_ground], float(range_m @ on_ground) / len(used)
-    cos_depression = float(ground_range_m @ on_ground) / len(used) / slant_m
-    along_mps, across_mps = (cos_depression * float(direction(bearing_deg + turn) @ velocity_mps) for turn in (0, 90))
-    beamwidth = math.radians(radar.beamwidth_deg)
-    beam_cycles = abs(across_mps) * beamwidth / radar.blind_speed_mps
-    if abs(across_mps) <= _LEAST_ACROSS * math.hypot(along_mps, across_mps) or beam_cycles * _BAND_BEAMWIDTHS > 0.4:
-        return None
-    closing_mps = closing_speed_mps(np.zeros(3), velocity_mps, sight_m)
-    closing_mps -= along_mps * (lobe.rms_width * beamwidth) ** 2 / 2  # the mean over the beam
-    closing_mps -= radar.channel_offsets_m[channel] * math.radians(rate_deg_s) * cos_depression
-    mixed, coherence = _mix(cells, used, closing_mps / radar.blind_speed_mps, taper)
-    if beam_cycles * count >= _COHERENCE_BINS and median(coherence) > _MOST_COHERENCE:
-        return None
-    found = _centroid(power(scipy.fft.fft(mixed, axis=0, overwrite_x=True)), beam_cycles, lobe.rms_width)
-    if found is None:
-        return None
-
-    cycles, sigma_cycles = found
-    # The ground `error` clockwise of the logged bearing closes at along * cos(error) + across * sin(error).
-    squint = math.atan2(across_mps, along_mps)
-    cosine = (along_mps + cycles * radar.blind_speed_mps) / math.hypot(along_mps, across_mps)
-    if abs(cosine) >= 1:
-        return None
-    deg_per_mps = math.degrees(1 / abs(across_mps))
-    height_mps = along_mps * math.sqrt(max(1 - cos_depression**2, 0)) / cos_depression**2 * _HEIGHT_SIGMA_M / slant_m
-    least_deg = radar.beamwidth_deg * (_LEAST_SIGMA_SWEPT if radar.scanning else _LEAST_SIGMA_STARING)
-    ground_deg_s = rate_deg_s + math.degrees(across_mps / (slant_m * cos_depression**2))
-    return Centroid(
-        error_deg=math.degrees(squint - math.copysign(math.acos(cosine), squint)),
-        sigma_deg=math.hypot(sigma_cycles * radar.blind_speed_mps * deg_per_mps, height_mps * deg_per_mps, least_deg),
-        rate_deg_s=rate_deg_s,
-        fresh=min(abs(ground_deg_s) * clock.seconds(count) / radar.beamwidth_deg, 1.0),
-        deg_per_mps=deg_per_mps,
-    )
+        deg_per_mps, sin_depression = math.degrees(1 / abs(across_mps)), max(1 - cos_depression**2, 0) ** 0.5
+        height_mps = along_mps * sin_depression / cos_depression**2 * _HEIGHT_SIGMA_M / slant_m
+        least_deg = radar.beamwidth_deg * (_LEAST_SIGMA_SWEPT if radar.scanning else _LEAST_SIGMA_STARING)
+        ground_deg_s = rate_deg_s + math.degrees(across_mps / (slant_m * cos_depression**2))
+        return Centroid(
+            error_deg=math.degrees(squint - math.copysign(math.acos(cosine), squint)),
+            sigma_deg=math.hypot(sigma_cycles * blind_speed_mps * deg_per_mps, height_mps * deg_per_mps, least_deg),
+            rate_deg_s=rate_deg_s,
+            fresh=min(abs(ground_deg_s) * count * pri_s / radar.beamwidth_deg, 1.0),
+            deg_per_mps=deg_per_mps,
+        )
 
 
 @lru_cache(maxsize=2)
-def _tapers(pulses: int) -> tuple[Floats, Floats]:
-    """A Hann window, and each pulse's share of its energy."""
-    taper = np.hanning(pulses + 2)[1:-1]
-    return taper, taper**2 / (taper @ taper)
+def _tapers(pulses: int) -> tuple[Power, Floats]:
+    """A Hann window; and the weights that give a mean by its energy, and a slope per pulse."""
+    taper, later = np.hanning(pulses + 2)[1:-1], np.arange(pulses) - (pulses - 1) / 2
+    return taper.astype(np.float32), np.array([taper**2 / (taper @ taper), later / (later @ later)])
 
 
-@kernel("Tuple((c8[:, ::1], f4[::1]))(c8[:, ::1], i8[::1], f8[::1], f8[::1])")
-def _mix(cells: Samples, used: Integers, cycles: Floats, taper: Floats) -> tuple[Samples, Power]:
-    """[pulse, used cell], tapered and without each one's Doppler in `cycles`; and neighbours' squared coherence.
+@kernel("f4(c8[:, ::1], i8[::1], f8[::1], c8[::1], c8[:, ::1])")
+def _mix(cells: Samples, used: Integers, cycles: Floats, taper: Samples, mixed: Samples) -> float:
+    """Fill [pulse, used cell], tapered and without each one's Doppler in `cycles`; give neighbours' squared coherence.
 
     A Hann taper in range keeps a bright point out of the other cells.
     """
-    mixed, energy = np.empty((len(cells), len(used)), np.complex64), np.full(len(used), 1e-15, np.float32)
-    products, coherence = np.zeros(len(used) - 1, np.complex64), np.empty(len(used) - 1, np.float32)
+    energy, products = np.zeros(len(used), np.float32), np.zeros(len(used) - 1, np.complex64)
     for pulse in range(len(cells)):
         source, row, later = cells[pulse], mixed[pulse], pulse - (len(cells) - 1) / 2
-        for k, cell in enumerate(used):
-            row[k] = source[cell] + source[cell] - source[cell - 1] - source[cell + 1]
         for k in range(len(row)):
-            row[k] *= cis(np.float32(-cycles[k] * later)) * np.float32(taper[pulse])
+            row[k] = source[used[k]] + source[used[k]] - source[used[k] - 1] - source[used[k] + 1]
+        for k in range(len(row)):
+            row[k] *= cis(np.float32(-cycles[k] * later)) * taper[pulse]
             energy[k] += power_of(row[k])
         for k in range(len(products)):
             products[k] += row[k + 1].conjugate() * row[k]
     for k in range(len(products)):
-        coherence[k] = abs(complex(products[k])) ** 2 / energy[k] / energy[k + 1]
-    return mixed, coherence
+        energy[k] = power_of(complex(products[k])) / (1e-15 + energy[k]) / (1e-15 + energy[k + 1])
+    return ranked(energy[:-1], len(products) // 2)
 
 
-def _centroid(power: Power, beam_cycles: float, lobe_width: float) -> tuple[float, float] | None:
-    """The centre of the clutter in power [Doppler, cell], and its standard error, in cycles a pulse."""
-    cycles, bins = np.fft.fftfreq(len(power)), len(power)
-    turns, totals = phasor(cycles), power.sum(axis=0)
-    rough = cmath.phase(turns @ (power @ (1 / (totals + 1e-30)))) / (2 * math.pi)
-    band = np.abs(wrap(cycles - rough, 1)) < _BAND_BEAMWIDTHS * beam_cycles + 2 / bins
-    if (width := np.count_nonzero(band)) == bins:
-        return None
-    turns *= cmath.exp(-2j * math.pi * rough) * band
-    inside, outside, real, imag = np.array([band, ~band, turns.real, turns.imag], np.float32) @ power
-    if np.count_nonzero(inside > 2 * width / (bins - width) * outside) < _LEAST_LIT * len(inside):
-        return None
+@kernel("UniTuple(f8, 3)(c8[:, ::1], f8)")
+def _centroid(spectra: Samples, beam_cycles: float) -> tuple[float, float, float]:
+    """Of the clutter in [Doppler, cell], in cycles a pulse: its centre, the standard error of that, and its spread.
+
+    All are zero if there is too little clutter.
+    """
+    bins, cells = spectra.shape
+    totals, inside, lag_one = np.zeros(cells, np.float32), np.zeros(cells, np.float32), np.zeros(cells, np.complex64)
+    for i in range(bins):
+        for k in range(cells):
+            totals[k] += power_of(spectra[i, k])
+    mean = 0j
+    for i in range(bins):
+        share = np.float32(0)
+        for k in range(cells):
+            share += power_of(spectra[i, k]) / (totals[k] + np.float32(1e-30))
+        mean += share * cis(np.float32(i / bins))
+    rough, width = math.atan2(mean.imag, mean.real) / (2 * math.pi), 0
+    for i in range(bins):
+        cycles = i / bins - rough
+        if abs(cycles - np.rint(cycles)) < _BAND_BEAMWIDTHS * beam_cycles + 2 / bins:
+            width, turn = width + 1, cis(np.float32(cycles))
+            for k in range(cells):
+                inside[k] += power_of(spectra[i, k])
+                lag_one[k] += power_of(spectra[i, k]) * turn
     # Bright cells get no more say than twice the usual one. That leaves most weights even in power, so the pull of
     # bright ground as it enters the beam is undone as it leaves.
-    weights = 1 / (inside + median(inside))
-    lag_one = (real + 1j * imag) * weights
-    total = complex(lag_one.sum())
-    spread = math.sqrt(max(2 * (1 - abs(total) / (inside @ weights)), 0)) / (2 * math.pi)
-    if spread < _LEAST_WIDTH * lobe_width * beam_cycles:
-        return None
-    groups = np.add.reduceat(lag_one / total, np.arange(_GROUPS) * len(lag_one) // _GROUPS).imag
-    sigma = math.sqrt(groups @ groups * _GROUPS / (_GROUPS - 1))
-    return math.remainder(rough + cmath.phase(total) / (2 * math.pi), 1), sigma / (2 * math.pi)
+    usual, groups, total, energy, lit = ranked(inside, cells // 2), np.zeros(_GROUPS, np.complex64), 0j, 0.0, 0
+    for k in range(cells):
+        weight = 1 / (inside[k] + usual + np.float32(1e-30))
+        groups[k * _GROUPS // cells] += lag_one[k] * weight
+        total, energy = total + lag_one[k] * weight, energy + inside[k] * weight
+        lit += inside[k] * (bins - width) > 2 * width * (totals[k] - inside[k])
+    if width == bins or lit < _LEAST_LIT * cells:
+        return 0.0, 0.0, 0.0
+    variance = 0.0
+    for group in groups:
+        variance += ((group * total.conjugate()).imag / power_of(total)) ** 2 * _GROUPS / (_GROUPS - 1)
+    centre = rough + math.atan2(total.imag, total.real) / (2 * math.pi)
+    spread = math.sqrt(max(2 * (1 - math.sqrt(power_of(total)) / energy), 0))
+    return centre - np.rint(centre), math.sqrt(variance) / (2 * math.pi), spread / (2 * math.pi)

@@ -1,10 +1,10 @@
-"""Range compression of one block, with every repair in its place around it."""
+"""Range compression of blocks of pulses, with every repair in its place around it."""
 
 import math
 
 import numpy as np
 
-from stream_proc.arrays import Samples
+from stream_proc.arrays import Power, Samples
 from stream_proc.conditioning import narrowband
 from stream_proc.conditioning.blocks import Block
 from stream_proc.conditioning.centroid import Centroids
@@ -13,20 +13,22 @@ from stream_proc.conditioning.pointing import UNCHECKED, PointingCalibrator
 from stream_proc.conditioning.raw import RawRepairs
 from stream_proc.conditioning.slow_time import SlowTimeRepairs
 from stream_proc.context import Context
-from stream_proc.dsp.fast_time.baseband import Baseband, count_clipped
+from stream_proc.dsp.fast_time.baseband import FULL_SCALE, Baseband, count_clipped
 from stream_proc.dsp.fast_time.threads import ThreadedCompressor
 from stream_proc.dsp.tapers import phasor
 from stream_proc.messages import Repairs
 from stream_proc.radar.navigation import Navigation
 
 _GAIN_MEMORY_S = 3.0  # over which the correction of a step in gain fades
+_ADDED = "pointing_sigma_deg", "received"  # columns of the navigation
 
 
 class Conditioner:
     def __init__(self, context: Context, block_pulses: int) -> None:
         self.clipped_samples = self.unsound_pulses = 0
         self.notices: set[str] = set()
-        self._radar, self._settings = radar, settings = context.radar, context.settings
+        radar, settings = context.radar, context.settings
+        self._radar, self._calibrates = radar, settings.pointing.calibrate
         memory = math.ceil(radar.clock.pulses(_GAIN_MEMORY_S) / block_pulses)
 
         self._to_baseband = Baseband(radar)
@@ -44,42 +46,53 @@ class Conditioner:
 
     def preview(self, block: Block) -> None:
         """Learn from each of a segment's first `preview_blocks`, before any is compressed."""
-        self._raw.preview(self._baseband(block), block.pulses.first_pulse)
+        self._raw.preview(self._to_baseband(block.pulses.samples), block.pulses.first_pulse)
 
-    def __call__(self, block: Block, spectra: Samples) -> tuple[Navigation, Repairs]:
+    def __call__(self, blocks: list[Block], spectra: Samples) -> tuple[Navigation, list[Repairs]]:
         """Fill `spectra` [pulse, channel, frequency]; give the corrected navigation, and what was found."""
-        pulses, navigation = block.pulses, block.pulses.navigation
-        found = Repairs(pulses.first_pulse, pulses.first_pulse + len(pulses), {}, {}, block.gaps)
-        samples, power, unsound = self._raw(self._baseband(block), found)
-        clipped = self._compress(samples, spectra)
-        self.clipped_samples += clipped if samples is pulses.samples else count_clipped(pulses.samples)
-        self.unsound_pulses += unsound
-        received = power.sum(axis=1) > 0
-        if blanked := len(pulses) - int(np.count_nonzero(received)) - sum(count for _, count in block.gaps):
+        logged = [block.pulses.navigation for block in blocks]
+        navigation = Navigation(np.concatenate([each.table for each in logged]), logged[0].columns)
+        navigation, repairs = navigation.with_columns(**dict.fromkeys(_ADDED, 0)), []
+        bearing_deg, (sigma_deg, received) = navigation.bearing_deg, map(navigation.column, _ADDED)
+        ground, first = phasor(2 * navigation.closed_m / self._radar.wavelength_m), blocks[0].pulses.first_pulse
+        for block, log in zip(blocks, logged, strict=True):
+            start = block.pulses.first_pulse
+            repairs.append(found := Repairs(start, start + log.table.shape[0], {}, {}, block.gaps))
+            rows = slice(start - first, found.stop - first)
+            totals = self._in_fast_time(block, spectra[rows], found)
+            cells, received[rows] = self._slow_time(spectra[rows], ground[rows], totals, found), totals > 0
+            due = self._centroids.measure(start, cells, ground[rows], log) if self._calibrates else None
+            bearing_deg[rows] = self.pointing(bearing_deg[rows], due, found)
+            sigma_deg[rows] = self._note_pointing(found)
+        return navigation, repairs
+
+    def _in_fast_time(self, block: Block, spectra: Samples, found: Repairs) -> Power:
+        """Repair and compress each pulse. Gives their powers, which are zero for holes."""
+        stored = block.pulses.samples
+        seen = self._raw(self._to_baseband(stored), found)
+        self._compress(seen.samples, spectra)
+        if seen.samples is not stored or np.maximum.reduce(seen.power, axis=None) >= 0.99 * FULL_SCALE**2:
+            self.clipped_samples += count_clipped(stored)
+        self.unsound_pulses += seen.unsound
+        received = seen.totals > 0
+        holes = received.size - int(np.add.reduce(received))
+        if blanked := holes and holes - sum(length for _, length in block.gaps):
             found.counts["blanked"] = blanked
         if self._carriers and self._carriers.remove(spectra, received):
             found.counts["narrowband_interference"] = int(received.sum())
         if self._radar.receiver in ("dechirp", "deskewed"):
             # Dechirping took the reference range's phase out, and that range may move from pulse to pulse.
-            scaled(spectra, phasor(-2 * navigation.reference_range_m / self._radar.wavelength_m))
+            scaled(spectra, phasor(-2 * block.pulses.navigation.reference_range_m / self._radar.wavelength_m))
+        return seen.totals
 
-        cells = self._slow_time(spectra, navigation, power, received, found)
-        due = self._centroids.measure(found.pulse, cells, navigation) if self._settings.pointing.calibrate else None
-        navigation = self.pointing(navigation, due, found)
-        self._note_pointing(found)
-        return navigation.with_columns(received=received), found
-
-    def _baseband(self, block: Block) -> np.ndarray:
-        with np.errstate(invalid="ignore", over="ignore"):  # NaN and infinity are found and blanked next
-            return self._to_baseband(block.pulses.samples)
-
-    def _note_pointing(self, found: Repairs) -> None:
+    def _note_pointing(self, found: Repairs) -> float:
+        """Gives the standard error of the bearings."""
         now = self.pointing.calibration
         if self.pointing.unchecked:
             self.notices.add(UNCHECKED)
         if now.found:
             found.counts["pointing"] = found.stop - found.pulse
         if now.sigma_deg:
-            found.estimates.update(
-                pointing_offset_deg=now.offset_deg, pointing_delay_s=now.delay_s, pointing_sigma_deg=now.sigma_deg
-            )
+            found.estimates["pointing_offset_deg"], found.estimates["pointing_delay_s"] = now.offset_deg, now.delay_s
+            found.estimates["pointing_sigma_deg"] = now.sigma_deg
+        return now.sigma_deg

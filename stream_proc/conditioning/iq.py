@@ -6,13 +6,11 @@ Doppler. Echoes and noise are unrelated at opposite frequencies, so any correlat
 
 import math
 from collections import deque
-from functools import reduce
 
 import numpy as np
 
 from stream_proc.arrays import Power, Samples
-from stream_proc.conditioning.survey import summed_power
-from stream_proc.dsp.jit import kernel
+from stream_proc.conditioning.probes import Spectrum, added
 
 BLOCKS = 16
 _LEAST_SIGMAS = 5.0
@@ -20,35 +18,24 @@ _LEAST_IMAGE = 10 ** (-50 / 20)  # a weaker one is under the range sidelobes
 _MOST_IMAGE = 0.3  # beyond 5 dB or 33 degrees it is no imbalance: the samples are real, or one arm is dead
 
 
-@kernel("c8[:, ::1](c8[:, :, ::1])")
-def _mirror_products(spectra: Samples) -> Samples:
-    """[channel, frequency]: each positive frequency times its opposite, summed over the pulses."""
-    pulses, channels, count = spectra.shape
-    products = np.zeros((channels, (count - 1) // 2), np.complex64)
-    for pulse in range(pulses):
-        for channel in range(channels):
-            row, total = spectra[pulse, channel], products[channel]
-            for k in range(len(total)):
-                total[k] += row[k + 1] * row[count - 1 - k]
-    return products
-
-
 class IqImbalance:
     def __init__(self) -> None:
-        self._sums: deque[tuple[Samples, Power]] = deque(maxlen=BLOCKS)
+        self._products: deque[Samples] = deque(maxlen=BLOCKS)
+        self._powers: deque[Power] = deque(maxlen=BLOCKS)
 
-    def add(self, spectra: Samples) -> None:
-        """Take in the spectra [pulse, channel, frequency] of some pulses of the next block."""
-        self._sums.append((_mirror_products(spectra), summed_power(spectra)))
+    def add(self, spectrum: Spectrum) -> None:
+        """Take in that of some pulses of the next block."""
+        self._products.append(spectrum.mirrored)
+        self._powers.append(spectrum.power)
 
     def estimate(self) -> Samples | None:
         """Each channel's image, if any has one."""
-        product, power = (reduce(np.add, parts) for parts in zip(*self._sums, strict=True))
-        half = product.shape[1]
-        power = power[:, 1 : half + 1] + power[:, : -half - 1 : -1]
+        product, power = added(self._products), added(self._powers)
+        half, zero = product.shape[1], power.shape[1] // 2
         # Each pair of frequencies has an equal say, so that neither a strong echo nor a carrier can mislead.
-        images = product / np.maximum(power, 1e-30)
-        image, variance = images.mean(axis=1), 2 * images.var(axis=1) / half  # the taper makes neighbours alike
+        images = product * (1 / (power[:, zero + 1 :] + power[:, zero - half : zero][:, ::-1] + np.float32(1e-30)))
+        image = np.add.reduce(images, axis=1) / half
+        variance = 2 * (np.vecdot(images, images).real / half - np.abs(image) ** 2) / half  # neighbours are alike
         found = (np.abs(image) ** 2 > np.maximum(_LEAST_SIGMAS**2 * variance / 2, _LEAST_IMAGE**2)) & (
             np.abs(image) < _MOST_IMAGE
         )

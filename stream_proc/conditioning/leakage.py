@@ -4,11 +4,11 @@ from collections import deque
 from functools import lru_cache
 
 import numpy as np
-import scipy  # its FFTs load on first use
+import scipy  # its parts load on first use
 from numpy.typing import NDArray
-from scipy.linalg import blas
 
 from stream_proc.arrays import Integers, Power, Samples
+from stream_proc.conditioning.probes import added
 from stream_proc.conditioning.survey import mean_weights
 from stream_proc.dsp.fast_time.baseband import as_complex
 from stream_proc.dsp.jit import kernel
@@ -29,21 +29,24 @@ class Leakage:
     """Only for a moving radar that scans. Elsewhere the ground itself can be the same in every pulse."""
 
     def __init__(self) -> None:
-        self._means: deque[Samples] = deque(maxlen=BLOCKS)
+        self._weighted: deque[Samples] = deque(maxlen=BLOCKS)  # each block's mean, times its weight
+        self._weights: deque[float] = deque(maxlen=BLOCKS)
 
     def add(self, mean: Samples) -> None:
         """Take in the next block's mean pulse [channel, sample]."""
-        self._means.append(mean)
+        # Blocks in which the ground lies at zero Doppler have a large mean, and get little say.
+        self._weights.append(weight := 1 / (float(np.vdot(mean, mean).real) + 1e-30))
+        self._weighted.append(mean * weight)
 
     def estimate(self) -> Samples | None:
         """The pattern [channel, sample], if there is one."""
-        means, count = np.array(self._means), len(self._means)
-        values = means.reshape(count, -1).view(np.float32)
-        products = (values @ values.T).astype(float)
-        power = products.diagonal() + 1e-30
-        weights = 1 / power  # blocks in which the ground lies at zero Doppler have a large mean, and get little say
-        if weights @ products @ weights / weights.sum() <= min(_LEAST_COHERENCE, _LEAST_SHARE * max(count, 2)):
+        pooled, weights = added(self._weighted).astype(complex), np.array(self._weights)
+        least = min(_LEAST_COHERENCE, _LEAST_SHARE * max(len(weights), 2))
+        if np.vdot(pooled, pooled).real <= least * sum(self._weights):
             return None
+        means = np.array(self._weighted) * (1 / weights).astype(np.float32)[:, None, None]
+        values = means.reshape(len(means), -1).view(np.float32)
+        products, power = (values @ values.T).astype(float), 1 / weights
         # An echo that passed through zero Doppler must not stay in the pattern, or it would come back as a mover.
         for _ in range(_ROUNDS):
             weights /= weights.sum()
@@ -66,7 +69,7 @@ def follow_gain(samples: Samples, pattern: Samples) -> None:
     left = rows @ shape.conj() / (np.vdot(shape, shape).real + np.float32(1e-30))
     slow = np.fft.fft(left)[[-1, 0, 1]]  # a step in the middle of the block leaves as much above as below
     if np.abs(slow).max() ** 2 > _LEAST_LEFT * np.vdot(left, left).real:
-        blas.cgeru(-1, shape, left, a=rows.T, overwrite_a=True)
+        scipy.linalg.blas.cgeru(-1, shape, left, a=rows.T, overwrite_a=True)
 
 
 def mean_of_sound(mean: Samples, samples: NDArray, heard: Integers, spans: Integers) -> Samples:
@@ -96,7 +99,7 @@ def offset(mean: Samples) -> Samples | None:
     """The converters' offset [channel, 1], if one block's mean pulse shows any. Echoes must be wide in frequency."""
     bins = mean @ _near_zero(mean.shape[1])
     power = np.vecdot(bins.T, bins.T).real
-    return bins[:, :1] if power[0] * len(_NEIGHBOURS) > _OVER_NEIGHBOURS * power[1:].sum() else None
+    return bins[:, :1] if power[0] * _NEIGHBOURS.size > _OVER_NEIGHBOURS * np.add.reduce(power[1:]) else None
 
 
 @lru_cache(maxsize=2)

@@ -10,22 +10,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # its FFTs load on first use
-from scipy import ndimage
-from scipy.linalg import blas
+import scipy  # its parts load on first use
 
-from stream_proc.arrays import Floats, Integers, Power, Samples
+from stream_proc.arrays import Integers, Power, Samples
 from stream_proc.conditioning.canceller import Canceller
+from stream_proc.conditioning.probes import PROBES, Analyser, Spectrum, added, probe_rows
 from stream_proc.conditioning.pulsed import NO_SPANS
-from stream_proc.conditioning.survey import summed_power
-from stream_proc.dsp.fast_time.range_fft import RangeFft
 from stream_proc.dsp.peak import fit_peak
 from stream_proc.dsp.tapers import phasor
 from stream_proc.radar.dwell import Dwell
 from stream_proc.radar.header import Radar
 from stream_proc.radar.range_grid import RangeGrid
 
-PROBES = 8  # pulses of each block whose spectra are looked at
 _BLOCKS = 8
 _GROUP_BINS = 8  # the background is a running median of the means of such groups, over a sixteenth of the spectrum
 _LEAST_SIGMAS = 7.0  # in the logarithm of the spectrum, whose own scatter depends on how alike the pulses are
@@ -40,7 +36,7 @@ _STEADY_DWELLS, _STEADY_RATIO = 1.5, 4.0
 
 
 class Line(NamedTuple):
-    """In bins of the pulse's spectrum."""
+    """In bins of the pulse's spectrum, from zero frequency."""
 
     centre: float
     half_width: float
@@ -54,16 +50,14 @@ class Narrowband:
         self.blocks, self.steady_only = blocks, steady_only
         self._spectra: deque[Power] = deque(maxlen=blocks)
 
-    def add(self, spectra: Samples, cancelled: Samples | None = None) -> None:
-        """Take in the `ProbeSpectra` of the next block's probes, and of any with strong clutter cancelled."""
-        if cancelled is not None and not self.steady_only:  # where echoes are lines, cancelling makes them unsteady
-            spectra = np.concatenate([spectra, cancelled])
-        self._spectra.append(summed_power(spectra).sum(0) / len(spectra) + np.float32(1e-30))
+    def add(self, spectrum: Spectrum, cancelled: Power | None = None) -> None:
+        """Take in that of the next block's probes, and the power of any others with strong clutter cancelled."""
+        power = spectrum.power if cancelled is None else (spectrum.power + cancelled) / 2
+        self._spectra.append(np.add.reduce(power) + np.float32(1e-30))
 
     def find(self) -> list[Line]:
         """The strongest lines."""
-        recent = np.array(self._spectra)
-        power = recent.mean(0)
+        power = added(self._spectra) / len(self._spectra)
         background = _background(power)
         excess = np.log(power / background)
         if excess.max() < math.log(_LEAST_RATIO):
@@ -71,6 +65,7 @@ class Narrowband:
         sigma = np.subtract(*np.quantile(excess, [0.75, 0.25])) / 1.35
         standing = excess > max(_LEAST_SIGMAS * sigma, math.log(_LEAST_RATIO))
         if self.steady_only:
+            recent = np.array(self._spectra)
             standing &= (len(recent) == self.blocks) & (recent.max(0) < _STEADY_RATIO * recent.min(0))
         lines: list[Line] = []
         while standing.any() and len(lines) < _MOST_LINES:
@@ -79,7 +74,8 @@ class Narrowband:
             around = (peak + np.arange(-max(above, below), max(above, below) + 1)) % len(power)
             standing[around] = False
             top = fit_peak(np.arange(-1.0, 2.0), power.take(peak + np.arange(-1, 2), mode="wrap"))
-            lines.append(Line(peak + (top.position if top else 0.0), len(around) / 2, float(background[peak])))
+            centre = peak - len(power) // 2 + (top.position if top else 0.0)
+            lines.append(Line(centre, len(around) / 2, float(background[peak])))
         return lines
 
 
@@ -103,14 +99,14 @@ class SweptCarriers(Narrowband):
     def __init__(self, radar: Radar) -> None:
         super().__init__()
         self._chirp_bins = math.ceil(radar.baseband.sample_rate_hz / RangeGrid.of(radar).step_hz)
-        self._spectra_of = ProbeSpectra(RangeGrid.of(radar).band)
+        self._spectrum_of = Analyser(RangeGrid.of(radar).band)
 
     def remove(self, spectra: Samples, received: np.ndarray) -> bool:
         """From compressed spectra [pulse, channel, frequency], in place. Whether there were any."""
         if received.sum() < PROBES:
             self._spectra.clear()
             return False
-        self.add(self._spectra_of(scipy.fft.ifft(spectra[probe_rows(np.flatnonzero(received))])))
+        self.add(self._spectrum_of(scipy.fft.ifft(spectra[probe_rows(np.flatnonzero(received))]).swapaxes(1, 2)))
         lines = self.find()
         if not lines:
             return False
@@ -131,29 +127,6 @@ def in_spectra(radar: Radar) -> SweptCarriers | None:
     return SweptCarriers(radar) if radar.dechirps and RangeGrid.of(radar).band >= _NARROWEST_ECHO_BINS else None
 
 
-def probe_rows(rows: Integers) -> Integers:
-    """A few of these, evenly spread."""
-    return rows[(2 * np.arange(PROBES) + 1) * len(rows) // (2 * PROBES)]
-
-
-class ProbeSpectra:
-    """Takes the spectra of pulses of `count` samples, under a Hann taper with unit noise gain."""
-
-    def __init__(self, count: int) -> None:
-        self._transform = None if count % 2 else RangeFft(count, np.ones(count, np.complex64))
-        # Alternate signs bring zero frequency from the middle of `RangeFft`'s output back to the start.
-        taper = np.hanning(count + 2)[1:-1] * (-1 if self._transform else 1) ** np.arange(count)
-        self._taper = (taper / np.linalg.norm(taper)).astype(np.complex64)
-
-    def __call__(self, probes: Samples) -> Samples:
-        """Of [pulse, channel, sample]."""
-        tapered = np.multiply(probes, self._taper, order="C")
-        if self._transform is None:
-            return scipy.fft.fft(tapered, overwrite_x=True)
-        self._transform(tapered, spectra := np.empty_like(tapered))
-        return spectra
-
-
 def subtract(
     samples: Samples, lines: list[Line], canceller: Canceller | None = None, blanked: Integers = NO_SPANS
 ) -> None:
@@ -167,7 +140,8 @@ def subtract(
             _bridge(weights.reshape(len(samples), channels, -1), _running_weights(line, count), blanked)
         # What follows the carrier's own weight from pulse to pulse is part of its shape, however weak.
         carrier = weights[:, 0]
-        clear = canceller(weights.reshape(len(samples), channels, -1)).reshape(-1, len(basis)) if canceller else weights
+        around = weights[: -2 * channels], weights[channels:-channels], weights[2 * channels :]
+        clear = canceller(*around) if canceller else weights
         if canceller and _carrier_over_ground(clear) < _LEAST_KEPT * _carrier_over_ground(weights):
             clear = weights
         follows = clear[:, 0].conj() @ clear / (np.vdot(clear[:, 0], clear[:, 0]).real + np.float32(1e-30))
@@ -179,7 +153,7 @@ def subtract(
             np.column_stack([carrier, rest @ shapes.conj()]),
         )
         # BLAS can subtract a product in place, which spares a pass over the block. It thinks in columns.
-        blas.cgemm(-1, used.T, amounts.T, beta=1, c=rows.T, overwrite_c=True)
+        scipy.linalg.blas.cgemm(-1, used.T, amounts.T, beta=1, c=rows.T, overwrite_c=True)
 
 
 def _bridge(weights: Samples, running: Samples, blanked: Integers) -> None:
@@ -215,9 +189,19 @@ def _polynomials(count: int, terms: int) -> Power:
     return np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, count), terms - 1))[0].astype(np.float32)
 
 
-def _background(power: Power) -> Floats:
-    starts = np.arange(0, len(power), _GROUP_BINS)
-    groups = np.add.reduceat(power, starts) / np.diff(starts, append=len(power))
-    median = ndimage.median_filter(groups, max(len(groups) // 16, 8) | 1, mode="wrap")
+def _background(power: Power) -> Power:
+    starts, sizes, nearby = _groups(power.size)
+    ranked = (np.add.reduceat(power, starts) / sizes)[nearby]
+    ranked.sort()
+    median, middle = ranked[:, nearby.shape[1] // 2], nearby.shape[1] // 2
     # The highest of three, or the steep edge of the band would stand out of its own group.
-    return ndimage.maximum_filter1d(median, 3, mode="wrap").repeat(_GROUP_BINS)[: len(power)]
+    return np.maximum.reduce(median[nearby[:, middle - 1 : middle + 2].T]).repeat(_GROUP_BINS)[: power.size]
+
+
+@lru_cache(maxsize=2)
+def _groups(bins: int) -> tuple[Integers, Power, Integers]:
+    """The first bin and the size of each group, and the groups around each: [group, neighbour]."""
+    starts = np.arange(0, bins, _GROUP_BINS)
+    reach = max(len(starts) // 16, 8) // 2
+    nearby = (np.arange(len(starts))[:, None] + np.arange(-reach, reach + 1)) % len(starts)
+    return starts, np.diff(starts, append=bins).astype(np.float32), nearby

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import linalg
+import scipy  # its parts load on first use
 
 from stream_proc.arrays import Flags, Floats, Samples
 from stream_proc.conditioning.prediction import Predictor, unbroken
@@ -14,26 +14,36 @@ from stream_proc.dsp.tapers import phasor
 _FEWEST_PULSES = 16
 _ORDER = 6  # of one channel's predictor: enough for a notch as deep as 50 dB over a quarter of the PRF
 _LEAST_EVIDENCE = 3.0  # the error's slope squared, over what noise gives it; a single range cell can reach only 2
+_CHANCE_SIGMAS = 2.3  # of the logarithm of a ratio of two variances: passed once in a hundred blocks
 LEAST_ERROR = math.radians(0.1)  # its sidelobes lie 80 dB down in a CPI of 256 pulses
 _LOADING = 1e-5
 
 
-def find_jitter(cells: Samples, received: Flags) -> Floats | None:
+def find_jitter(cells: Samples, received: Flags, ground_cycles: float) -> Floats | None:
     """The phase error of each pulse of [pulse, channel, cell], in radians; None unless there clearly is one.
 
-    It shows in one channel, as far as it is faster than the clutter's Doppler spread.
+    It shows in one channel, as far as it is faster than the clutter's Doppler spread. The reference is the ground,
+    whose Doppler is at most `ground_cycles` a pulse: a mover's phase is its own.
     """
     cells, whole = cells[:, :1], unbroken(received, _ORDER)
     if not enough(whole):
         return None
-    curvature, slope = Predictor(cells, whole).in_phases()
-    if 2 * (slope @ slope) <= _LEAST_EVIDENCE * curvature[0].sum():
+    if ground_cycles < 0.5:
+        doppler = np.angle(np.vecdot(cells[:-1], cells[1:], axis=0)) / (2 * np.pi)
+        cells = cells * (np.abs(doppler) < ground_cycles + 1 / len(cells))
+    curvature, slope = Predictor(cells, whole).sensitivity()
+    if slope.imag @ slope.imag <= _LEAST_EVIDENCE * np.add.reduce(curvature[0]) / 2:
         return None
-    first = _solve(curvature, slope, np.zeros(len(cells)))
+    # Jitter turns the ground's echo and leaves its amplitude. A mover's echo, added to it, changes both as much.
+    inner = slope[_ORDER:][whole][:-_ORDER]
+    if inner.imag.var() <= inner.real.var() * math.exp(2 * _CHANCE_SIGMAS / math.sqrt(whole.sum())):
+        return None
+    first = _solve(curvature, slope.imag, np.zeros(len(cells)))
     if first.std() < LEAST_ERROR:
         return None
     # The error is not quite quadratic in the phases, and they also spoilt the predictor.
-    return first + _solve(*Predictor(turned(cells, first), whole).in_phases(), first)
+    curvature, slope = Predictor(turned(cells, first), whole).sensitivity()
+    return first + _solve(curvature, slope.imag, first)
 
 
 def _solve(curvature: Floats, slope: Floats, removed: Floats) -> Floats:
@@ -41,7 +51,7 @@ def _solve(curvature: Floats, slope: Floats, removed: Floats) -> Floats:
     gain = 2 * np.vdot(curvature, curvature) - curvature[0] @ curvature[0]
     prior = 1 / (2 * max(slope @ slope / (gain + 1e-30) + removed @ removed / len(removed), 1e-12))
     curvature[0] += prior + _LOADING * curvature[0].max()
-    return linalg.solveh_banded(curvature, slope - prior * removed, lower=True, check_finite=False)
+    return scipy.linalg.solveh_banded(curvature, slope - prior * removed, lower=True, check_finite=False)
 
 
 @kernel("void(c8[:, ::1], c8[::1])", allocates=False)
@@ -52,7 +62,7 @@ def _scale(pulses: Samples, factors: Samples) -> None:
 
 def scaled(pulses: Samples, factors: Samples) -> Samples:
     """Multiply each of some contiguous [pulse, ...] by its factor, in place. NumPy takes several times as long."""
-    _scale(pulses.reshape(len(pulses), -1), factors)
+    _scale(pulses.reshape(factors.size, -1), factors)
     return pulses
 
 
@@ -77,4 +87,4 @@ def interpolator(cells: Samples, received: Flags, last: int) -> Samples | None:
 
 
 def enough(whole: Flags) -> bool:
-    return int(np.count_nonzero(whole)) >= _FEWEST_PULSES - _ORDER
+    return np.add.reduce(whole) >= _FEWEST_PULSES - _ORDER

@@ -16,7 +16,6 @@ from stream_proc.arrays import Floats
 from stream_proc.conditioning.centroid import Centroid
 from stream_proc.context import Context
 from stream_proc.messages import Repairs
-from stream_proc.radar.navigation import Navigation
 from stream_proc.settings.conditioning import LONGEST_DELAY_S
 
 # The prior: each fault is there one time in twenty, and is then about this large. So a correction is made only
@@ -81,6 +80,7 @@ class PointingCalibrator:
             setattr(self._sums, key, np.array(value) if isinstance(value, list) else value)
         self._fitted = self.calibration = self._fit()
         self._logged_deg = np.empty(0)  # the latest, for a log that runs early
+        self._kept_pulses = math.ceil(context.radar.clock.pulses(LONGEST_DELAY_S))
 
     def state(self) -> dict[str, Any]:
         """Plain data for `Context.calibration`."""
@@ -92,8 +92,8 @@ class PointingCalibrator:
         silent = self._sums.tried_s > _LEAST_S and not self._sums.heard_s
         return silent and self._context.radar.scanning and not self._settings.sigma_deg
 
-    def __call__(self, navigation: Navigation, due: tuple[Centroid | None, int] | None, found: Repairs) -> Navigation:
-        """One block's navigation, with true bearings and their standard error. `due` is as `Centroids` gives it."""
+    def __call__(self, logged_deg: Floats, due: tuple[Centroid | None, int] | None, found: Repairs) -> Floats:
+        """One block's true bearings; `calibration` then has their error. `due` is as `Centroids` gives it."""
         context, before = self._context, self._fitted
         start_s, stop_s = context.time_s(found.pulse), context.time_s(found.stop)
         if found.pulse >= self._sums.pulse:  # a replay starts earlier than the sums that it is given
@@ -110,8 +110,8 @@ class PointingCalibrator:
         self.calibration = now = self._fitted
         if self._sums.trusted:
             drift_deg2 = _DRIFT_DEG2_PER_S * max(stop_s - self._sums.latest_s, 0)
-            self.calibration = now._replace(sigma_deg=math.sqrt(now.sigma_deg**2 + drift_deg2))
-        return self._corrected(navigation, before, self.calibration)
+            self.calibration = Calibration(*now[:2], (now.sigma_deg**2 + drift_deg2) ** 0.5, now.found)
+        return self._corrected(logged_deg, before, self.calibration)
 
     def add(self, block: Repairs) -> None:
         """Take in what was measured in the next block."""
@@ -182,19 +182,17 @@ class PointingCalibrator:
         sigma_deg = _OFFSET_SIGMA_DEG * math.sqrt(variance / total)
         return Calibration(given.offset_deg + offset * _OFFSET_SIGMA_DEG, delay_s, sigma_deg, bool(best))
 
-    def _corrected(self, navigation: Navigation, before: Calibration, now: Calibration) -> Navigation:
-        clock, count = self._context.radar.clock, len(navigation)
-        kept = math.ceil(clock.pulses(LONGEST_DELAY_S))
-        logged_deg = np.concatenate([self._logged_deg, navigation.bearing_deg])
-        self._logged_deg = logged_deg[-kept:]
-        if not any((*now[:2], *before[:2])):
-            return navigation.with_columns(pointing_sigma_deg=now.sigma_deg)
+    def _corrected(self, latest_deg: Floats, before: Calibration, now: Calibration) -> Floats:
+        logged_deg = np.concatenate([self._logged_deg, latest_deg])
+        self._logged_deg = logged_deg[-self._kept_pulses :]
+        if now[:2] == before[:2] == (0, 0):
+            return latest_deg
+        clock, count = self._context.radar.clock, len(latest_deg)
         # A new estimate comes in gradually, since a jump in bearing would bend the crossings under way.
         share = np.arange(1, count + 1) / count
         offset_deg, delay_s = (old + share * (new - old) for old, new in zip(before[:2], now[:2], strict=True))
         rows = len(logged_deg) - count + np.arange(count) + clock.pulses(delay_s)
-        bearing_deg = (_extended(np.unwrap(logged_deg, period=360), rows, count // 2) + offset_deg) % 360
-        return navigation.with_columns(antenna_bearing_deg=bearing_deg, pointing_sigma_deg=now.sigma_deg)
+        return (_extended(np.unwrap(logged_deg, period=360), rows, count // 2) + offset_deg) % 360
 
 
 class _Solution(NamedTuple):

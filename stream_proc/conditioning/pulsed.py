@@ -7,8 +7,9 @@ in the block's other pulses, and never against the other gates.
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_proc.arrays import Integers, Power, Samples
-from stream_proc.conditioning.canceller import add_products, predict
+from stream_proc.arrays import Flags, Integers, Power, Samples
+from stream_proc.conditioning.canceller import TRIPLE
+from stream_proc.conditioning.prediction import Triples
 from stream_proc.conditioning.survey import GATE_SAMPLES
 from stream_proc.dsp.jit import kernel
 
@@ -24,17 +25,29 @@ NO_SPANS = np.empty((0, 3), np.int64)
 MOMENT_DWELLS = 1 / 32
 
 
+@kernel("i8(f4[:, ::1], b1[::1])")
+def _mark_suspects(power: Power, suspect: Flags) -> int:
+    """Mark and count the gates of [pulse, gate] in which some pulse stands out."""
+    highest, total, count = np.zeros(len(suspect), np.float32), np.zeros(len(suspect), np.float32), 0
+    for row in power:
+        for gate in range(len(suspect)):
+            highest[gate], total[gate] = max(highest[gate], row[gate]), total[gate] + row[gate]
+    for gate in range(len(suspect)):
+        suspect[gate] = highest[gate] * len(power) > _SUSPECT * total[gate]
+        count += suspect[gate]
+    return count
+
+
 def find_hits(power: Power, moment: int, cancelled: bool = False) -> Hits | None:
     """Which of [pulse, gate] are hit, with the gates next to them; None if none is.
 
     `moment` is in pulses. Once the clutter is `cancelled`, a hit also shows, more weakly, in the pulses beside it.
     """
-    mean = power.mean(axis=0)
-    suspect = np.flatnonzero(power.max(axis=0) > _SUSPECT * mean)
-    if not len(suspect):
+    suspected = np.empty(gate_count := power.shape[1], bool)
+    if not _mark_suspects(power, suspected):
         return None
     live = np.count_nonzero(power, axis=0) > 0.9 * len(power)  # not blanked, nor empty as in a noiseless simulation
-    suspect, some = suspect[live[suspect]], np.flatnonzero(live)
+    suspect, some = np.flatnonzero(suspected & live), np.flatnonzero(live)
     if not len(suspect):
         return None
     usual = np.sort(power[:, some[:: len(some) // _USUAL_GATES + 1]], axis=1)
@@ -47,12 +60,12 @@ def find_hits(power: Power, moment: int, cancelled: bool = False) -> Hits | None
         beside = power[np.clip(rows + np.array([[-1], [1]]), 0, len(level) - 1), suspect[gates]]
         sudden &= power[rows, suspect[gates]] > beside.max(axis=0)
         # The edge of a strong echo jumps from sample to sample as it walks, but only ever in one gate.
-        places = rows * (len(mean) + 1) + suspect[gates]
+        places = rows * (gate_count + 1) + suspect[gates]
         sudden &= np.isin(places + 1, places[sudden]) | np.isin(places - 1, places[sudden])
     if not sudden.any():
         return None
     hits = np.zeros(power.shape, bool)
-    hits[rows[sudden, None], np.clip(suspect[gates[sudden], None] + [-1, 0, 1], 0, len(mean) - 1)] = True
+    hits[rows[sudden, None], np.clip(suspect[gates[sudden], None] + [-1, 0, 1], 0, gate_count - 1)] = True
     return hits
 
 
@@ -73,31 +86,35 @@ def spans_of(hits: Hits, samples: int) -> Integers:
     return np.column_stack([pulses[::2], edges[::2], edges[1::2]])
 
 
-@kernel("void(c8[:, :, ::1], i8[:, ::1])", allocates=False)
+@kernel("void(c8[:, :, ::1], i8[:, ::1], c8[:, ::1])", allocates=False)
+def _fill(samples: Samples, spans: Integers, taps: Samples) -> None:
+    """Replace each span by what its pulse's `taps` predict."""
+    for i in range(len(spans)):
+        pulse, last = spans[i, 0], len(samples) - 1
+        earlier, later = samples[abs(pulse - 1)], samples[last - abs(last - pulse - 1)]
+        before, after = -taps[pulse, 0], -taps[pulse, 2]
+        for channel in range(samples.shape[1]):
+            for k in range(spans[i, 1], spans[i, 2]):
+                samples[pulse, channel, k] = before * earlier[channel, k] + after * later[channel, k]
+
+
 def blank(samples: Samples, spans: Integers) -> None:
     """Zero some `spans_of` [pulse, channel, sample]."""
-    for i in range(len(spans)):
-        samples[spans[i, 0], :, spans[i, 1] : spans[i, 2]] = 0
+    _fill(samples, spans, np.zeros((len(samples), 3), np.complex64))
 
 
-@kernel("void(c8[:, :, ::1], b1[:, ::1], i8[:, ::1])")
 def interpolate(samples: Samples, hits: Hits, spans: Integers) -> None:
     """Fill the hit gates of [pulse, channel, sample], which hold zeros, with clutter predicted from the next pulses.
 
-    A hole in strong clutter is itself a pulse of interference, as strong as the clutter.
+    A hole in strong clutter is itself a pulse of interference, as strong as the clutter. Each pulse has its own taps,
+    fitted to its other gates, since its gain and phase are not yet repaired.
     """
-    (pulses, channels, count), gates = samples.shape, hits.shape[1]
-    before, after, fitted = np.complex64(0), np.complex64(0), -1
-    for pulse, start, stop in spans:
-        earlier, later = samples[abs(pulse - 1)], samples[pulse + 1 if pulse + 1 < pulses else pulse - 1]
-        if pulse != fitted:
-            products, fitted = np.zeros((3, 3), np.complex128), pulse
-            for gate in range(0, gates if 2 * hits[pulse].sum() <= gates else 0, count // _FITTED_SAMPLES + 1):
-                for channel in range(0 if hits[pulse, gate] else channels):
-                    part = slice(gate * GATE_SAMPLES, (gate + 1) * GATE_SAMPLES)
-                    add_products(earlier[channel, part], later[channel, part], samples[pulse, channel, part], products)
-            taps = predict(products)
-            before, after = np.complex64(taps[0]), np.complex64(taps[1])
-        for channel in range(channels):
-            for k in range(start, stop):
-                samples[pulse, channel, k] = before * earlier[channel, k] + after * later[channel, k]
+    last, stride = len(samples) - 1, samples.shape[2] // _FITTED_SAMPLES + 1
+    rows = np.flatnonzero((share := hits.mean(axis=1)) * (share <= 0.5))
+    gates = np.minimum(np.arange(0, samples.shape[2], stride) // GATE_SAMPLES, hits.shape[1] - 1)
+    taps = np.zeros((len(samples), 3), np.complex64)
+    if len(rows):
+        triples = samples[last - np.abs(last - np.abs(rows[:, None] + TRIPLE)), :, ::stride]
+        triples *= ~hits[rows][:, None, None, gates]
+        taps[rows] = Triples(triples.reshape(len(rows), 3, -1)).fit(np.arange(len(rows)), len(rows))[0]
+    _fill(samples, spans, taps)

@@ -7,27 +7,23 @@ from numpy.typing import NDArray
 
 from stream_proc.arrays import Integers, Power, Samples
 from stream_proc.conditioning import iq, leakage, narrowband, pulsed
-from stream_proc.conditioning.canceller import Canceller
-from stream_proc.conditioning.survey import by_channel, screen
+from stream_proc.conditioning.canceller import TRIPLE, Canceller
+from stream_proc.conditioning.probes import PROBES, Analyser, Spectrum, probe_rows
+from stream_proc.conditioning.survey import Survey, by_channel, survey
 from stream_proc.dsp.jit import kernel
+from stream_proc.dsp.ranks import median
 from stream_proc.messages import Repairs
 from stream_proc.radar.design import BeamGeometry
 from stream_proc.radar.dwell import Dwell
 from stream_proc.radar.header import Radar
 from stream_proc.settings.conditioning import RepairSettings
 
-_JUDGED_EVERY = 4  # blocks; leakage, imbalance and carriers change slowly, and judging them costs a millisecond
+_JUDGED_EVERY = 4  # blocks; leakage, imbalance, carriers and the clutter's strength change slowly
 _LOUDER = 1.25  # times the last block's power
 
 
-class Cleaned(NamedTuple):
-    samples: NDArray  # the very array that came in, if it needed no repair
-    power: Power  # [pulse, gate]; zero for a hole
-    unsound: int  # pulses that held NaN or infinity
-
-
 class _Examined(NamedTuple):
-    screened: Cleaned
+    survey: Survey
     heard: Integers  # the pulses that can be judged
     hits: pulsed.Hits | None = None  # in those pulses
     spans: Integers = pulsed.NO_SPANS  # of the hits
@@ -38,7 +34,7 @@ class _Examined(NamedTuple):
 class RawRepairs:
     def __init__(self, stored: Radar, settings: RepairSettings, block_pulses: int) -> None:
         self._stored, self._settings, self._block_pulses = stored, settings, block_pulses
-        self._previewed_until, self._spectra_of = 0, narrowband.ProbeSpectra(stored.baseband.samples_per_pulse)
+        self._previewed_until, self._spectrum_of = 0, Analyser(stored.baseband.samples_per_pulse)
         self._forget()
         # A line that could be an echo must prove steady before it is removed, so a segment's start waits for that.
         self.preview_blocks = self._narrowband.blocks if self._narrowband and self._narrowband.steady_only else 0
@@ -56,7 +52,7 @@ class RawRepairs:
         self._pattern: Samples | None = None
         self._image: Samples | None = None
         self._lines: list[narrowband.Line] = []
-        self._age, self._last_power = 0, 0.0
+        self._age, self._last_power, self._cancelling = 0, 0.0, False
         remembered = max(leakage.BLOCKS, iq.BLOCKS) + (self._narrowband.blocks if self._narrowband else 0)
         self.blocks = remembered + 2 * _JUDGED_EVERY
 
@@ -65,16 +61,18 @@ class RawRepairs:
         self._examine(samples, first_pulse)
         self._previewed_until = first_pulse + len(samples)
 
-    def __call__(self, samples: NDArray, found: Repairs) -> Cleaned:
-        """Of one block [pulse, sample, channel], complex or int16 pairs. It notes what it does in `found`."""
-        cleaned, heard, hits, spans, offset, canceller = self._examine(samples, found.pulse)
-        (samples, power, unsound), pattern = cleaned, _added(offset, self._pattern)
-        if not len(heard) or (hits is None and pattern is None and self._image is None and not self._lines):
-            return cleaned
+    def __call__(self, samples: NDArray, found: Repairs) -> Survey:
+        """Repair one block [pulse, sample, channel], complex or int16 pairs, and note what was done in `found`.
+
+        The very same samples come back if they needed no repair.
+        """
+        seen, heard, hits, spans, offset, canceller = self._examine(samples, found.pulse)
+        samples, power, pattern = seen.samples, seen.power, _added(offset, self._pattern)
+        if not heard.size or (hits is None and pattern is None and self._image is None and not self._lines):
+            return seen
 
         whole = len(heard) == len(samples)
-        work = by_channel(samples if whole else samples[heard])
-        _correct_receiver(work, pattern, self._image)
+        work = self._corrected(samples if whole else samples[heard], pattern)
         pulsed.blank(work, spans)
         if self._pattern is not None:
             leakage.follow_gain(work, self._pattern)
@@ -91,76 +89,87 @@ class RawRepairs:
         if not whole:
             work, heard_only = np.zeros((len(samples), *work.shape[1:]), np.complex64), work
             work[heard] = heard_only
-        return Cleaned(work.swapaxes(1, 2), power, unsound)
+        return seen._replace(samples=work.swapaxes(1, 2), totals=power.sum(axis=1))
 
     def _examine(self, samples: NDArray, first_pulse: int) -> _Examined:
-        samples, power, mean, totals, unsound = screen(samples)
-        cleaned, new = Cleaned(samples, power, unsound), first_pulse >= self._previewed_until
-        heard = quiet = np.flatnonzero(totals)
-        if len(heard) < narrowband.PROBES:  # too few to judge; and older blocks must not stay in memory for ever
+        seen, new = survey(samples), first_pulse >= self._previewed_until
+        samples, mean, (heard,) = seen.samples, seen.mean, seen.totals.nonzero()
+        if heard.size < PROBES:  # too few to judge; and older blocks must not stay in memory for ever
             if new:
                 self._forget()
-            return _Examined(cleaned, heard[:0])
-        hits, canceller = self._find_hits(samples, power, heard)
-        if hits is not None and not (hit := hits.any(axis=1)).all():
-            quiet = heard[~hit]
+            return _Examined(seen, heard[:0])
+        due = not new or self._is_due(first_pulse, median(seen.totals))
+        hits, canceller = self._find_hits(seen, heard, due)
+        quiet = heard if hits is None or (hit := hits.any(axis=1)).all() else heard[~hit]
         spans = pulsed.NO_SPANS if hits is None else pulsed.spans_of(hits, samples.shape[1])
-        if hits is not None or len(heard) < len(samples):
+        if hits is not None or heard.size < seen.totals.size:
             mean = leakage.mean_of_sound(mean, samples, heard, spans)
         offset = leakage.offset(mean) if self._offset else None
         if new:
-            rows = narrowband.probe_rows(quiet)
-            probes, due = by_channel(samples[rows]), self._is_due(first_pulse, totals[rows].sum())
-            self._learn_receiver(spectra := self._spectra_of(probes), mean, offset, due)
+            spectrum = self._spectrum_of(probes := samples[probe_rows(quiet)])
+            self._learn_receiver(spectrum, mean, offset, due)
             if self._narrowband:
-                if _correct_receiver(probes, _added(offset, self._pattern), self._image):
-                    spectra = self._spectra_of(probes)
-                self._narrowband.add(spectra, self._under_clutter(samples, quiet, offset, canceller))
+                pattern, cancelled = _added(offset, self._pattern), None
+                if pattern is not None or self._image is not None:
+                    spectrum = self._spectrum_of(self._corrected(probes, pattern).swapaxes(1, 2))
+                if canceller and not self._narrowband.steady_only:  # cancelling would make a line unsteady
+                    cancelled = self._under_clutter(samples, _between_others(quiet), pattern, canceller)
+                self._narrowband.add(spectrum, cancelled)
                 self._lines = self._narrowband.find() if due else self._lines
-        return _Examined(cleaned, heard, hits, spans, offset, canceller)
+        return _Examined(seen, heard, hits, spans, offset, canceller)
 
-    def _find_hits(
-        self, samples: NDArray, power: Power, heard: Integers
-    ) -> tuple[pulsed.Hits | None, Canceller | None]:
+    def _find_hits(self, seen: Survey, heard: Integers, due: bool) -> tuple[pulsed.Hits | None, Canceller | None]:
         """Those of the `heard` pulses; and the canceller, where the clutter is strong enough to need one."""
-        wanted = self._settings.pulsed_interference
-        hits = pulsed.find_hits(power[heard], self._moment) if wanted else None
-        rows = _between_others(heard if hits is None else heard[~hits.any(axis=1)])
-        canceller = Canceller.fit(samples, rows) if len(rows) else None
+        wanted, among = self._settings.pulsed_interference, heard if heard.size < seen.totals.size else slice(None)
+        hits = pulsed.find_hits(seen.power[among], self._moment) if wanted else None
+        canceller = None
+        if due or self._cancelling:
+            rows = _between_others(heard if hits is None else heard[~hits.any(axis=1)])
+            canceller = Canceller.fit(seen.samples, rows) if rows.size else None
+            self._cancelling = canceller is not None or not due
         if canceller and wanted:
-            hidden = pulsed.find_hits(canceller.power(samples)[heard], self._moment, cancelled=True)
+            hidden = pulsed.find_hits(canceller.power(seen.samples)[among], self._moment, cancelled=True)
             hits = hits if hidden is None else hidden if hits is None else hits | hidden
         return hits, canceller
 
     def _under_clutter(
-        self, samples: NDArray, quiet: Integers, offset: Samples | None, canceller: Canceller | None
-    ) -> Samples | None:
-        """The spectra of some pulses with their clutter cancelled, scaled back up to its power."""
-        if not canceller or not len(rows := _between_others(quiet)):
+        self, samples: NDArray, rows: Integers, pattern: Samples | None, canceller: Canceller
+    ) -> Power | None:
+        """The spectrum of some pulses with their clutter cancelled, scaled back up to its power."""
+        if not rows.size:
             return None
-        triples = by_channel(samples[(rows[:, None] + np.arange(-1, 2)).ravel()])
-        _correct_receiver(triples, _added(offset, self._pattern), self._image)
-        return self._spectra_of(canceller(triples)[::3] * np.float32(np.sqrt(canceller.gain)))
+        triples = self._corrected(samples[(TRIPLE[:, None] + rows).ravel()], pattern)
+        left = canceller(*triples.reshape(3, -1, *triples.shape[1:]))
+        return self._spectrum_of(left.swapaxes(1, 2)).power * canceller.gain
+
+    def _corrected(self, samples: NDArray, pattern: Samples | None) -> Samples:
+        """A copy as [pulse, channel, sample], without the fixed `pattern` and the I/Q image."""
+        lines = by_channel(samples)
+        if pattern is not None or self._image is not None:
+            nothing = np.zeros(lines.shape[1:], np.complex64)
+            image = nothing[:, 0].copy() if self._image is None else self._image
+            _subtract(lines, nothing if pattern is None else nothing + pattern, image)
+        return lines
 
     def _is_due(self, first_pulse: int, power: float) -> bool:
         """Whether to judge the slow faults afresh: now and then, at the start, and when something new is heard."""
         louder, self._last_power, self._age = power > _LOUDER * self._last_power, power, self._age + 1
         return louder or self._age <= 2 * _JUDGED_EVERY or first_pulse // self._block_pulses % _JUDGED_EVERY == 0
 
-    def _learn_receiver(self, spectra: Samples, mean: Samples, offset: Samples | None, due: bool) -> None:
-        """Update the leakage from a block's mean pulse, and the imbalance from the spectra of some of its pulses."""
+    def _learn_receiver(self, spectrum: Spectrum, mean: Samples, offset: Samples | None, due: bool) -> None:
+        """Update the leakage from a block's mean pulse, and the imbalance from the spectrum of some of its pulses."""
         if self._leakage:
             self._leakage.add(mean if offset is None else mean - offset)
             self._pattern = self._leakage.estimate() if due else self._pattern
         if self._iq:
-            self._iq.add(spectra)
+            self._iq.add(spectrum)
             self._image = self._iq.estimate() if due else self._image
 
 
 def _between_others(rows: Integers) -> Integers:
     """A few of these pulses whose neighbours are both among them too."""
     inner = rows[1:-1][rows[2:] - rows[:-2] == 2]
-    return narrowband.probe_rows(inner) if len(inner) else inner
+    return probe_rows(inner) if inner.size else inner
 
 
 def _added(one: Samples | None, other: Samples | None) -> Samples | None:
@@ -175,13 +184,3 @@ def _subtract(samples: Samples, pattern: Samples, image: Samples) -> None:
             for k in range(len(row)):
                 value = row[k] - fixed[k]
                 row[k] = value - mirrored * value.conjugate()
-
-
-def _correct_receiver(samples: Samples, pattern: Samples | None, image: Samples | None) -> bool:
-    """Remove the fixed pattern and the I/Q image from [pulse, channel, sample]. Whether there was anything to do."""
-    if pattern is None and image is None:
-        return False
-    nothing = np.zeros(samples.shape[1:], np.complex64)
-    image = nothing[:, 0].copy() if image is None else image
-    _subtract(samples, nothing if pattern is None else nothing + pattern, image)
-    return True

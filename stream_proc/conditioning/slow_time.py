@@ -8,15 +8,15 @@ from stream_proc.arrays import Flags, Floats, Power, Samples
 from stream_proc.conditioning import phase, vibration
 from stream_proc.conditioning.gain import GainSteps
 from stream_proc.dsp.fast_time.range_fft import RangeFft
-from stream_proc.dsp.tapers import phasor
+from stream_proc.dsp.simd import SIMD_WIDTH
 from stream_proc.messages import Repairs
 from stream_proc.radar.header import Radar
-from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.settings.conditioning import RepairSettings
 
 _COARSE_CELLS = 256  # the estimates use only the middle of the band, whose few cells serve as well as all
 _CONTEXT_PULSES = 32  # of the block before, so that a block's first pulses have a past
+_UNITY = np.ones(1, np.float32)
 
 
 class SlowTimeRepairs:
@@ -30,11 +30,12 @@ class SlowTimeRepairs:
     blocks = vibration.BLOCKS + 2  # of memory; the gain and the phase each look one block back
 
     def __init__(self, radar: Radar, settings: RepairSettings, gain_memory_pulses: int) -> None:
-        self._wavelength_m, self._settings = radar.wavelength_m, settings
+        self._settings, self._ground_cycles = settings, 2 * radar.speed_mps / radar.blind_speed_mps
         self._gain, self._vibration = GainSteps(gain_memory_pulses), vibration.Vibration()
         grid, across_m = RangeGrid.of(radar), np.array(radar.channel_offsets_m)
         count = min(grid.band, _COARSE_CELLS)
         cells = 2 * min(max(int(count * grid.cells / grid.bins / 2), 1), count // 2)
+        cells -= cells % SIMD_WIDTH * (cells > 8 * SIMD_WIDTH)  # spares the predictor a padded copy
         self._bins = slice((grid.band - count) // 2, (grid.band + count) // 2)
         self._to_cells = RangeFft(count, np.full(cells, 1 / count, np.complex64), inverse=True)
         self.offsets_m = np.arange(-cells // 2, cells // 2) / count * grid.bins * grid.cell_m
@@ -44,26 +45,26 @@ class SlowTimeRepairs:
         self._cells_before = np.empty((0, len(self._channels), cells), np.complex64)
         self._received_before = np.empty(0, bool)
 
-    def __call__(
-        self, spectra: Samples, navigation: Navigation, power: Power, received: Flags, found: Repairs
-    ) -> Samples:
-        """Repair one block [pulse, channel, frequency] in place, and give `channel`'s coarse cells [pulse, cell]."""
-        settings, count = self._settings, len(spectra)
-        steps = self._gain.find(found.pulse, power) if settings.gain else np.zeros(count)
+    def __call__(self, spectra: Samples, ground: Samples, totals: Power, found: Repairs) -> Samples:
+        """Repair one block [pulse, channel, frequency] in place, and give `channel`'s coarse cells [pulse, cell].
+
+        `ground` is the phase of the ground in the boresight at each pulse, which the cells are without.
+        """
+        settings, count, received = self._settings, totals.size, totals > 0
+        flags = np.concatenate([self._received_before, received])
+        known = np.empty((flags.size, *self._cells_before.shape[1:]), np.complex64)
+        known[:-count], cells = self._cells_before, known[-count:]
+        self._to_cells(spectra[:, self._channels, self._bins], cells)
+
+        steps = self._gain.find(found.pulse, totals, known[:, 0]) if settings.gain else None
         factor: np.ndarray | None = self._gain.correction(found.pulse, count)
         if factor is not None:
             found.counts["gain"], found.estimates["gain_db"] = count, -20 * math.log10(factor[-1])
             found.estimates["gain_step_db"] = self._gain.latest_db
-
-        # The cells lose the phase of the ground in the boresight, which the scan would turn into a drift. They go
-        # without the fading correction of older gain steps, so that its memory does not add to the pointing's.
-        ground = phasor(2 * navigation.closed_m / self._wavelength_m)
-        even = np.exp(-np.cumsum(steps) / 2).astype(np.float32)
-        flags = np.concatenate([self._received_before, received])
-        known = np.empty((len(flags), *self._cells_before.shape[1:]), np.complex64)
-        known[:-count], cells = self._cells_before, known[-count:]
-        self._to_cells(np.ascontiguousarray(spectra[:, self._channels, self._bins]), cells)
-        phase.scaled(cells, even * ground.conj())
+        # The scan would turn the ground's phase into a drift. The cells also go without the fading correction of
+        # older gain steps, so that its memory does not add to that of later estimates.
+        even = _UNITY if steps is None else np.exp(-np.cumsum(steps) / 2).astype(np.float32)
+        phase.scaled(cells, even * np.conjugate(ground))
         self._cells_before = cells[-_CONTEXT_PULSES:] * (1 / even[-1])
         self._received_before = received[-_CONTEXT_PULSES:]
 
@@ -75,15 +76,19 @@ class SlowTimeRepairs:
         if factor is not None:
             phase.scaled(spectra, factor.astype(np.complex64))
 
-        cells = phase.scaled(known[-count:, 0].copy(), ground)
-        if settings.holes and not received.all() and (weights := phase.interpolator(known, flags, count)) is not None:
-            weights *= np.outer(ground[~received], ground.conj())
-            spectra[~received], cells[~received] = np.tensordot(weights, spectra, 1), weights @ cells
+        cells = known[-count:, 0]
+        if (
+            settings.holes
+            and not np.logical_and.reduce(received)
+            and (weights := phase.interpolator(known, flags, count)) is not None
+        ):
+            cells[~received] = weights @ cells
+            spectra[~received] = np.tensordot(weights * np.outer(ground[~received], ground.conj()), spectra, 1)
         return cells
 
     def _phase_error(self, cells: Samples, received: Flags) -> Floats | None:
-        jitter = phase.find_jitter(cells, received)
-        if len(self._channels) == 1:
+        jitter = phase.find_jitter(cells, received, self._ground_cycles)
+        if cells.shape[1] == 1:
             return jitter
         shake = self._vibration.find(cells if jitter is None else phase.turned(cells, jitter), received)
         return jitter if shake is None else shake if jitter is None else jitter + shake

@@ -7,7 +7,7 @@ clutter canceller. One channel cannot see them inside the clutter's Doppler spre
 from collections import deque
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its parts load on first use
 
 from stream_proc.arrays import Flags, Floats, Integers, Samples
 from stream_proc.conditioning.phase import LEAST_ERROR, enough, turned
@@ -22,7 +22,7 @@ _LEAST_EVIDENCE, _EVIDENCE_A_BLOCK = 12.0, 6.0
 # Of a white error's level. Where the clutter is narrow, the error is differenced noise, and so far lower at low
 # frequencies; but only several blocks can show that for sure.
 _LEAST_LEVEL = 0.08
-_LEAST_CYCLES = 4.2  # in a block, so about 60 Hz; bright ground that enters the beam makes slower changes
+_LEAST_CYCLES = 4.2  # in a block and its context; bright ground that enters the beam makes slower changes
 _MOST_LINES, _ROUNDS = 3, 2
 
 
@@ -36,8 +36,8 @@ class Vibration:
         if not enough(whole):
             self._spectra.clear()
             return None
-        curvature, slope = Predictor(cells, whole).in_phases()
-        self._spectra.append(_spectrum(curvature, slope))
+        curvature, slope = Predictor(cells, whole).sensitivity()
+        self._spectra.append(_spectrum(curvature, slope.imag))
         peaks = _lines(self._spectra, count)
         if not len(peaks):
             return None
@@ -45,10 +45,11 @@ class Vibration:
         changes, phases = np.diff(waves, axis=0), np.zeros(count)  # a phase that two pulses share leaves no error
         for round_ in range(_ROUNDS):
             if round_:
-                curvature, slope = Predictor(turned(cells, phases), whole).in_phases()
+                curvature, slope = Predictor(turned(cells, phases), whole).sensitivity()
             if curvature[1].sum() >= 0:  # there is no clutter to predict
                 return None
-            phases += waves @ np.linalg.lstsq((changes.T * -curvature[1, :-1]) @ changes, slope @ waves, rcond=1e-3)[0]
+            normal = (changes.T * -curvature[1, :-1]) @ changes
+            phases += waves @ np.linalg.lstsq(normal, slope.imag @ waves, rcond=1e-3)[0]
         return phases if phases.std() > LEAST_ERROR else None
 
 
@@ -61,10 +62,10 @@ def _spectrum(curvature: Floats, slope: Floats) -> Floats:
 def _lines(spectra: deque[Floats], pulses: int) -> Integers:
     """The bins at which their sum stands out most from the level beside it."""
     total, step, blocks = np.sum(spectra, axis=0), _BINS // pulses, len(spectra)
-    nearby = ndimage.median_filter(total[::step], _NEARBY_RESOLUTIONS, mode="mirror").repeat(step)[: len(total)]
+    nearby = scipy.ndimage.median_filter(total[::step], _NEARBY_RESOLUTIONS, mode="mirror").repeat(step)[: len(total)]
     level = np.maximum(nearby / (blocks - 1 / 3), _LEAST_LEVEL ** (blocks / BLOCKS))  # by the median of a gamma
     evidence = total / level * (np.fft.rfftfreq(_BINS) > _LEAST_CYCLES / pulses)
-    peaks = np.flatnonzero(total == ndimage.maximum_filter1d(total, 3 * step))
-    evidence = ndimage.maximum_filter1d(evidence, step)[peaks]  # a line just under the limit shows by its flank
+    peaks = np.flatnonzero(total == scipy.ndimage.maximum_filter1d(total, 3 * step))
+    evidence = scipy.ndimage.maximum_filter1d(evidence, step)[peaks]  # a line just under the limit shows by its flank
     best = np.argsort(-evidence)[:_MOST_LINES]
     return peaks[best[evidence[best] > _LEAST_EVIDENCE + _EVIDENCE_A_BLOCK * blocks]]

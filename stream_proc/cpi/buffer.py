@@ -41,10 +41,10 @@ class PulseBuffer:
         self._navigation, self._first = Navigation(table, batch.navigation.columns), self._first + dropped
         self._near_m = np.concatenate([self._near_m[dropped:], batch.near_m])
         self._offset = np.concatenate([self._offset[dropped:], batch.offset])
-        done = 0
-        while done < len(batch.samples):
-            row = self.stop % len(self.samples)
-            count = min(len(batch.samples) - done, len(self.samples) - row, _INTAKE_PULSES)
+        done, total, capacity = 0, len(batch.samples), len(self.samples)
+        while done < total:
+            row = self.stop % capacity
+            count = min(total - done, capacity - row, _INTAKE_PULSES)
             self.samples[row : row + count] = batch.samples[done : done + count, : self.samples.shape[1]]
             done, self.stop = done + count, self.stop + count
             yield
@@ -64,10 +64,10 @@ class PulseBuffer:
 
     def window(self, start: int, stop: int, anchor: int) -> "Window":
         """Pulses [start, stop), with their cells numbered as in pulse `anchor`."""
-        assert self.holds(start, stop) and start <= anchor < stop
-        rows = self._two_laps[start % len(self.samples) :][: stop - start]
-        held = slice(start - self._first, stop - self._first)
-        shifts = self.offset(anchor) - self._offset[held]
+        capacity, held = self.samples.shape[0], slice(start - self._first, stop - self._first)
+        assert self.start <= start <= anchor < stop <= self.stop <= start + capacity
+        rows = self._two_laps[start % capacity :][: stop - start]
+        shifts = self._offset[anchor - self._first] - self._offset[held]
         return Window(self.samples, start, rows, shifts, self._near_m[held], self._navigation[held])
 
 

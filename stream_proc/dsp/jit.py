@@ -5,12 +5,13 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
+from numba.extending import is_jitted, register_jitable
 
-from stream_proc.kernel_cache import cached
+from stream_proc.kernel_cache import cached, one_at_a_time
 
 # Everything that fast-math allows, except assuming that there is no NaN or infinity.
-_OPTIONS: dict[str, Any] = {"fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "error_model": "numpy"}
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _without_reference_counts() -> dict[str, bool]:
@@ -34,8 +35,9 @@ def kernel(signature: str | list[str], allocates: bool = True) -> Callable[[Call
     def compile_now(function: Callable[..., Any]) -> Callable[..., Any]:
         compiled: Any = cached(numba.njit(**options)(function))
         if is_jitted(compiled):  # not under NUMBA_DISABLE_JIT
-            for each in [signature] if isinstance(signature, str) else signature:
-                compiled.compile(each)
+            with one_at_a_time(compiled):
+                for each in [signature] if isinstance(signature, str) else signature:
+                    compiled.compile(each)
             compiled.disable_compile()
         return compiled
 
@@ -43,9 +45,11 @@ def kernel(signature: str | list[str], allocates: bool = True) -> Callable[[Call
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that is inlined into the kernels that call it. It must make no array."""
-    options = {**_OPTIONS, "forceinline": True, **_without_reference_counts()}
-    return numba.njit(**options)(function)
+    """A function that is inlined into the kernels that call it. It must make no array.
+
+    Called from Python, it is plain Python.
+    """
+    return register_jitable(**_OPTIONS, forceinline=True, **_without_reference_counts())(function)
 
 
 @step

@@ -32,7 +32,7 @@ def power_of_two(least: float) -> int:
 def aligned(*shape: int) -> Samples:
     """An empty array that starts on a cache line; a vector that straddles two costs double."""
     spare = np.empty(math.prod(shape) + SIMD_WIDTH, np.complex64)
-    skip = -spare.ctypes.data // spare.itemsize % SIMD_WIDTH
+    skip = -spare.__array_interface__["data"][0] // spare.itemsize % SIMD_WIDTH
     return spare[skip : skip - SIMD_WIDTH].reshape(shape)
 
 

@@ -8,9 +8,10 @@ The linear part of the error shifts the picture without blurring it, so no autof
 import math
 
 import numpy as np
-import scipy  # its FFTs load on first use
 
 from stream_proc.arrays import Floats, Integers, Power, Samples
+from stream_proc.dsp.jit import kernel, power_of
+from stream_proc.dsp.ranks import median
 from stream_proc.dsp.tapers import phasor
 
 _CELLS = 32  # in each set
@@ -35,8 +36,8 @@ def phase_error(spectrum: Samples, spacing: float, pulses: int) -> Floats | None
     if chosen.shape[1] < _FEWEST_CELLS or bins < _FEWEST_RESOLUTIONS * zoom:
         return None
     spectra = np.ascontiguousarray(spectrum.T[chosen])  # [set, cell, Doppler]
-    spectra /= np.sqrt(np.vecdot(spectra, spectra).real + np.float32(1e-30))[..., None]
-    history = scipy.fft.ifft(spectra, norm="ortho")
+    spectra *= 1 / np.sqrt(np.vecdot(spectra, spectra).real + np.float32(1e-30))[..., None]
+    history = np.fft.ifft(spectra, norm="ortho")
     if not _sets_agree(spectra, history):
         return None
     half = min(int(bins / zoom / 2), bins // 2 - 1)
@@ -48,25 +49,33 @@ def phase_error(spectrum: Samples, spacing: float, pulses: int) -> Floats | None
         focused = _corrected(history, errors)
     before = _sharpness(spectra)
     gains = _sharpness(_corrected(history, errors[::-1])) - before
-    chance = 1.5 * np.median(np.abs(gains - np.median(gains))) * math.sqrt(gains.size)  # the sum's scatter in speckle
+    chance = (
+        1.5 * median(np.abs(gains.ravel() - median(gains.ravel()))) * math.sqrt(gains.size)
+    )  # the sum's scatter in speckle
     if (gains.sum(axis=1) < _LEAST_GAIN * before.sum(axis=1)).any() or gains.sum() < _LEAST_SIGMAS * chance:
         return None
     return np.interp(np.arange(pulses) - pulses // 2, steps / (bins * spacing), errors.mean(axis=0)[steps])
 
 
+@kernel("void(c8[:, ::1], f4[::1])", allocates=False)
+def _add_energy(spectrum: Samples, energy: Power) -> None:
+    for i in range(0, len(spectrum), 2):  # there are two bins or more to a resolution
+        for cell in range(len(energy)):
+            energy[cell] += power_of(spectrum[i, cell])
+
+
 def _bright_cells(spectrum: Samples) -> Integers:
     """[set, cell]. They are chosen by energy, which focus does not change, and dealt out by turns."""
-    values = spectrum.view(np.float32)[::2]
-    energy = np.einsum("ij,ij->j", values, values).reshape(-1, 2).sum(axis=1)
-    groups = energy[: len(energy) - len(energy) % _GROUP_CELLS].reshape(-1, _GROUP_CELLS)
-    cells = groups.argmax(axis=1) + _GROUP_CELLS * np.arange(len(groups))
-    count = min(_CELLS, len(cells) // 2)
-    return cells[np.argsort(-energy[cells], kind="stable")[: 2 * count]].reshape(count, 2).T
+    groups = spectrum.shape[1] // _GROUP_CELLS
+    _add_energy(spectrum, energy := np.zeros(groups * _GROUP_CELLS, np.float32))
+    cells = energy.reshape(-1, _GROUP_CELLS).argmax(axis=1) + _GROUP_CELLS * np.arange(groups)
+    count = min(_CELLS, groups // 2)
+    return cells[(-energy[cells]).argsort()[: 2 * count]].reshape(count, 2).T
 
 
 def _sets_agree(spectra: Samples, history: Samples) -> bool:
     """A quick test that most sharp CPIs fail: whether the same change of phase would begin to sharpen both sets."""
-    one, other = np.einsum("sct,sct->st", history.conj(), scipy.fft.ifft(spectra * _power(spectra))).imag
+    one, other = np.vecdot(history, np.fft.ifft(spectra * _power(spectra)), axis=1).imag
     return bool(one @ other > _LEAST_AGREEMENT * math.sqrt((one @ one) * (other @ other)))
 
 
@@ -75,17 +84,17 @@ def _gradient_step(spectra: Samples, steps: Integers, half_window: int) -> Float
     bins, power = spectra.shape[-1], _power(spectra)
     offsets = np.arange(-(half := min(half_window, (bins - 1) // 2)), half + 1)
     peaks = power.argmax(axis=-1)[..., None]
-    centred = np.zeros_like(spectra)
-    centred[..., offsets] = np.take_along_axis(spectra, (peaks + offsets) % bins, axis=-1)
-    history = scipy.fft.ifft(centred, overwrite_x=True)[..., steps]
-    products = np.einsum("sc,sct->st", power.max(axis=-1), history[..., 1:] * history[..., :-1].conj())
+    centred = np.zeros(spectra.shape, np.complex64)
+    centred[..., offsets] = spectra.take(np.arange(0, power.size, bins).reshape(peaks.shape) + (peaks + offsets) % bins)
+    history = np.fft.ifft(centred)[..., steps]
+    products = np.vecdot(history[..., :-1], history[..., 1:] * power.max(axis=-1, keepdims=True), axis=1)
     gradient = np.angle(products * products.sum(axis=-1, keepdims=True).conj()) / (2 * np.pi)
     phase = np.concatenate([np.zeros((2, 1)), gradient.cumsum(axis=-1)], axis=-1)
     return phase - phase[:, [len(steps) // 2]]
 
 
 def _corrected(history: Samples, errors: Floats) -> Samples:
-    return scipy.fft.fft(history * phasor(-errors)[:, None], norm="ortho", overwrite_x=True)
+    return np.fft.fft(history * phasor(-errors)[:, None], norm="ortho")
 
 
 def _sharpness(spectra: Samples) -> Floats:

@@ -1,5 +1,6 @@
 """From range and Doppler to map pixels."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,12 +74,13 @@ def _project(
     velocity_mps: Floats, boresight: Floats, edges: Floats, gain: Power, widest_sine: np.float32,
     east_m: Power, north_m: Power, up_m: Power, first_cell: np.float32, last_cell: np.float32, work: Power, out: Power,
 ) -> None:  # fmt: skip
-    slant, speed, sine = work[0], work[1], work[2]
+    slant, speed, sine, last_cell = work[0], work[1], work[2], min(last_cell, np.float32(power.shape[1] - 1))
     middle_bin, last_bin, one = np.float32(len(power) // 2), np.float32(len(power) - 1), np.uint32(1)
     per_cell, per_bin, zero = np.float32(1) / cell_m, np.float32(1) / bin_mps, np.float32(0)
     middle_gain, per_sine = np.float32(len(gain) / 2), np.float32(len(gain) // 2) / widest_sine
     for row in range(len(north_m)):
         first, last = _lit_span(edges, east_m, north_m[row])
+        out[row] = np.nan
         _sight(
             east_m[first:last], north_m[row], up_m[row % len(up_m), first:], velocity_mps, boresight, slant, speed, sine
         )
@@ -99,21 +101,11 @@ def _project(
                     pixels[i] = (low + faster * (high - low)) * gain[np.uint32(sine[i])]
 
 
-def project(image: DopplerImage, east_m: Floats, north_m: Floats, up_m: Floats, cells: tuple[int, int]) -> Power:
+def project(image: DopplerImage, east_m: Power, north_m: Power, up_m: Power, cells: Sequence[int]) -> Power:
     """The pixels [north, east] that the CPI sees in a span of its cells; NaN elsewhere.
 
     `up_m` is [north, east], or [1, east] where the ground is flat.
     """
-    out = np.full((len(north_m), len(east_m)), np.nan, np.float32)
-    east, north, up = (np.ascontiguousarray(values, np.float32) for values in (east_m, north_m, up_m))
-    _project(
-        *image,
-        east,
-        north,
-        up,
-        cells[0],
-        min(cells[1], image.power.shape[1] - 1),
-        np.empty((3, len(east)), np.float32),
-        out,
-    )
+    work, out = np.empty((3, east_m.size), np.float32), np.empty((north_m.size, east_m.size), np.float32)
+    _project(*image, east_m, north_m, up_m, *cells, work, out)
     return out

@@ -13,7 +13,7 @@ from stream_proc.radar.geometry import bearing_of, default_elevation_deg, wrap
 _GROUND_EXPONENT = 3  # the fourth power of range, less one since a resolution cell widens with range
 _LEAST_GAIN = 1e-3  # of power; lifting a beam's edge any further would show only noise
 _TWO_WAY_WIDTH = 0.75  # in beamwidths, of an even beam that would return as much as a Gaussian one
-_BEARINGS = 65
+_SINES = np.linspace(-1, 1, 65)
 
 
 class Radiometry:
@@ -53,12 +53,13 @@ class Radiometry:
 
     def by_bearing(self, cpi: Cpi, taper: Floats, point_m: Floats, widest_sine: float) -> Power:
         """One over the energy that even ground returns, by the sine of its angle from the boresight's `point_m`."""
-        radar, some = self._radar, slice(None, None, max(len(taper) // 32, 1))
+        radar, some = self._radar, slice(None, None, max(taper.size // 32, 1))
         boresight_deg = wrap(cpi.window.navigation.bearing_deg[some] - bearing_of(point_m - cpi.path_m[some]), 360)
-        offsets_deg = np.degrees(np.arcsin(np.linspace(-widest_sine, widest_sine, _BEARINGS)))
+        offsets_deg = np.degrees(np.arcsin(widest_sine * _SINES))
         weights = taper[some] * radar.antenna.gain((offsets_deg[:, None] - boresight_deg) / radar.beamwidth_deg)
+        energy = np.vecdot(weights, weights) / weights.shape[1]
         # Off broadside a Doppler bin holds more ground, until it holds the whole beam.
         speed_mps = max(math.hypot(*cpi.velocity_mps), 1e-9)
-        whole_beam = _TWO_WAY_WIDTH * math.radians(radar.beamwidth_deg) * len(taper) * speed_mps / radar.blind_speed_mps
+        whole_beam = _TWO_WAY_WIDTH * math.radians(radar.beamwidth_deg) * taper.size * speed_mps / radar.blind_speed_mps
         bin_width = min(speed_mps / max(abs(cpi.across_mps), 1e-9), max(whole_beam, 1))
-        return (1 / (bin_width * len(taper) * np.maximum(np.square(weights).mean(1), _LEAST_GAIN))).astype(np.float32)
+        return (1 / (bin_width * taper.size * np.maximum(energy, _LEAST_GAIN))).astype(np.float32)

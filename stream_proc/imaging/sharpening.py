@@ -1,5 +1,7 @@
 """Doppler beam sharpening: one CPI's picture of the ground, as range against Doppler."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy  # its FFTs load on first use, which not every radar comes to
 
@@ -17,23 +19,35 @@ from stream_proc.dsp.strip import (
     transform,
 )
 from stream_proc.dsp.tapers import FILTER_STEPS, low_pass, passband, phasor
+from stream_proc.radar.range_grid import fast_length
 
 STRIP = 64  # cells that share a mixer
 _STRIPS_TOGETHER = 4  # memory is slow to jump from pulse to pulse
 _CLEAN_BAND = 0.25  # cycles a step, on either side of zero, into which `low_pass` lets nothing alias
+_UNFILTERED = np.array([0, 0, 1, 0], np.float32)
 
 
-@kernel("c8[:, ::1](f8[:, ::1], f8[:, ::1], f8[::1], f8)")
-def _mixers(sights: Floats, moved_m: Floats, taper: Floats, turns_per_m: float) -> Samples:
-    """[point, pulse]: the taper, with the phase that the antenna's moves [3, pulse] give each point's range."""
-    mixers = np.empty((len(sights), len(taper)), np.complex64)
-    for i in range(len(sights)):
-        east, north, up, range_m = sights[i]
+@kernel("void(f8[:, ::1], f8[:, ::1], f8[::1], f8, f4[:, :, ::1], c8[:, ::1])", allocates=False)
+def _references(
+    sight_m: Floats, moved_m: Floats, taper: Floats, turns_per_m: float, sights: Power, mixers: Samples
+) -> None:
+    """Fill `sights` [strip, 4, cell] as `_refer` takes them, and `mixers` [strip, pulse].
+
+    A mixer is the taper, with the phase that the antenna's moves [3, pulse] give the range of the strip's middle cell.
+    """
+    for strip in range(len(sights)):
+        for k in range(STRIP):
+            cell = min(strip * STRIP + k, len(sight_m) - 1)
+            east, north, up = sight_m[cell, 0], sight_m[cell, 1], sight_m[cell, 2]
+            sights[strip, 0, k], sights[strip, 1, k], sights[strip, 2, k] = east, north, up
+            sights[strip, 3, k] = np.sqrt(east * east + north * north + up * up)
+        cell = min(strip * STRIP + STRIP // 2, len(sight_m) - 1)
+        east, north, up = sight_m[cell, 0], sight_m[cell, 1], sight_m[cell, 2]
+        range_m = np.sqrt(east * east + north * north + up * up)
         for n in range(len(taper)):
-            square = (east - moved_m[0, n]) ** 2 + (north - moved_m[1, n]) ** 2 + (up - moved_m[2, n]) ** 2
-            turns = turns_per_m * (np.sqrt(square) - range_m)
-            mixers[i, n] = cis(np.float32(turns - np.rint(turns))) * np.float32(taper[n])
-    return mixers
+            east_m, north_m, up_m = east - moved_m[0, n], north - moved_m[1, n], up - moved_m[2, n]
+            turns = turns_per_m * (np.sqrt(east_m * east_m + north_m * north_m + up_m * up_m) - range_m)
+            mixers[strip, n] = cis(np.float32(turns - np.rint(turns))) * np.float32(taper[n])
 
 
 @step
@@ -127,28 +141,29 @@ def sharpen(
     """
     pulses, cells = len(rows), len(sight_m)
     step_pulses = max(int(min(_CLEAN_BAND / (half_band + 2 / pulses), pulses / 16)), 1)
-    taps = low_pass(step_pulses)[0] if step_pulses > 1 else np.array([0, 0, 1, 0], np.float32)
-    half_steps = (pulses + int(np.count_nonzero(taps))) // 2 // step_pulses
+    taps = low_pass(step_pulses)[0] if step_pulses > 1 else _UNFILTERED
+    half_steps = (pulses + (taps.size if step_pulses > 1 else 1)) // 2 // step_pulses
     size = power_of_two(max(zoom * pulses / step_pulses, 2 * half_steps + 1))
-    bins = min(2 * scipy.fft.next_fast_len(int(half_band * step_pulses * size + 2)), size)  # for the autofocus
-    gains = step_pulses / passband((np.arange(bins) - bins // 2) / size) if step_pulses > 1 else np.ones(bins)
+    bins, strips = min(fast_length(2 * int(half_band * step_pulses * size + 2)), size), -(-cells // STRIP)
 
-    by_cell = np.empty((4, cells + -cells % STRIP))  # east, north, up and range
-    by_cell[:3, :cells], by_cell[:3, cells:] = sight_m.T, sight_m[-1, :, None]
-    by_cell[3] = np.sqrt(np.square(by_cell[:3]).sum(0))
-    sights = by_cell.reshape(4, -1, STRIP).swapaxes(0, 1)
-    mixers = _mixers(np.ascontiguousarray(sights[:, :, STRIP // 2]), moved_m.T.copy(), taper, 2 / wavelength_m)
+    sights, mixers = np.empty((strips, 4, STRIP), np.float32), np.empty((strips, pulses), np.complex64)
+    _references(sight_m, moved_m.T.copy(), taper, 2 / wavelength_m, sights, mixers)
     if error_turns is not None:
         mixers *= phasor(-error_turns)
-    at_steps = np.clip(pulses // 2 + step_pulses * np.arange(-half_steps, half_steps + 1), 0, pulses - 1)
-    mixed, slowed = (new_strip(count, _STRIPS_TOGETHER * STRIP) for count in (len(taps), len(at_steps)))
-    out = np.empty((bins, cells), np.complex64)
+    at_steps = moved_m.take(pulses // 2 + step_pulses * np.arange(-half_steps, half_steps + 1), axis=0, mode="clip")
+    work, out = new_strip(taps.size + len(at_steps), _STRIPS_TOGETHER * STRIP), np.empty((bins, cells), np.complex64)
     _sharpen(
-        ring, rows, shifts, mixers, taps, moved_m[at_steps],
-        np.ascontiguousarray(sights, np.float32), 2 / wavelength_m,
-        gains.astype(np.float32), *fft_tables(size), mixed, slowed, new_strip(size, STRIP), out,
+        ring, rows, shifts, mixers, taps, at_steps, sights, 2 / wavelength_m, _gains(step_pulses, size, bins),
+        *fft_tables(size), work[: taps.size], work[taps.size :], new_strip(size, STRIP), out,
     )  # fmt: skip
     return out, 1 / (size * step_pulses)
+
+
+@lru_cache(maxsize=64)
+def _gains(step_pulses: int, size: int, bins: int) -> Power:
+    """They undo the droop of the decimator's filter."""
+    gains = step_pulses / passband((np.arange(bins) - bins // 2) / size) if step_pulses > 1 else np.ones(bins)
+    return gains.astype(np.float32)
 
 
 def refine_range(spectrum: Samples, factor: int) -> Samples:
@@ -156,7 +171,7 @@ def refine_range(spectrum: Samples, factor: int) -> Samples:
     if factor == 1:
         return spectrum
     cells = spectrum.shape[1]
-    size = 2 * scipy.fft.next_fast_len(cells // 2 + 8)
+    size = fast_length(cells + 16)
     along_range = scipy.fft.fft(spectrum, size, norm="forward")
     padded = np.zeros((len(spectrum), size * factor), np.complex64)
     padded[:, : size // 2], padded[:, -size // 2 :] = along_range[:, : size // 2], along_range[:, size // 2 :]

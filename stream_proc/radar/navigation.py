@@ -96,11 +96,11 @@ class Navigation:
     def with_columns(self, **values: ArrayLike) -> "Navigation":
         """A copy in which the columns named in `values` are replaced or added. Each is `[pulse]` or one number."""
         columns = tuple(dict.fromkeys([*self.columns, *values]))
-        changed = Navigation(np.empty((len(self), len(columns))), columns)
-        changed.table[:, : len(self.columns)] = self.table
-        for name, value in values.items():
-            changed.column(name)[:] = value
-        return changed
+        table = np.empty((self.table.shape[0], len(columns)))
+        table[:, : self.table.shape[1]] = self.table
+        for name in values:
+            table[:, columns.index(name)] = values[name]
+        return Navigation(table, columns)
 
     @property
     def position_m(self) -> Floats:
@@ -110,22 +110,22 @@ class Navigation:
     @property
     def bearing_deg(self) -> Floats:
         """`[pulse]`: of the boresight, clockwise from the plane's north."""
-        return self.column("antenna_bearing_deg")
+        return self.table[:, 3]
 
     @property
     def reference_range_m(self) -> Floats:
         """`[pulse]`: the slant range at the middle of the samples."""
-        return self.column("reference_range_m")
+        return self.table[:, 4]
 
     @property
     def closed_m(self) -> Floats:
         """`[pulse]`: the integral of the speed at which the antenna closes on the ground in its boresight."""
-        return self.column("closed_m")
+        return self.table[:, 5]
 
     @property
     def sweep(self) -> Floats:
         """`[pulse]`: the number of the antenna's sweep, from 0."""
-        return self.column("sweep")
+        return self.table[:, 6]
 
     @property
     def baseline(self) -> Floats:

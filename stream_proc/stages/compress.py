@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from stream_proc.conditioning.blocks import Block, Blocks
 from stream_proc.conditioning.conditioner import Conditioner
 from stream_proc.context import Context
 from stream_proc.inspection.stream import StreamCheck
 from stream_proc.messages import Spectra
-from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.pulses import Pulses, referred
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.stages import Stage
@@ -61,10 +58,9 @@ class Compress(Stage[Pulses, Spectra]):
                 self._condition.preview(block)
         if not blocks:
             return None
-        ends = np.cumsum([len(block.pulses) for block in blocks])
-        spectra = self.context.allocate((int(ends[-1]), self.context.radar.channels, self._band))
-        parts, repairs = zip(*map(self._condition, blocks, np.split(spectra, ends[:-1])), strict=True)
+        first, last = blocks[0].pulses.first_pulse, blocks[-1].pulses
+        shape = last.first_pulse + len(last) - first, self.context.radar.channels, self._band
+        navigation, repairs = self._condition(blocks, spectra := self.context.allocate(shape))
         self.counts["clipped_samples"] = self._condition.clipped_samples
         self.counts["blanked_pulses"] = self._condition.unsound_pulses
-        navigation = Navigation(np.concatenate([part.table for part in parts]), parts[0].columns)
-        return Spectra(blocks[0].pulses.first_pulse, spectra, navigation, list(repairs))
+        return Spectra(first, spectra, navigation, repairs)

@@ -34,6 +34,7 @@ class Dbs(Stage[Profiles, Tiles]):
         self._buffer = PulseBuffer(2 * self.overlap, 1, self._grid.cells)
         self._next: int | None = None
         self._imaged = 0
+        self._lengths: dict[float, int] = {}  # of a CPI, for each half degree of squint
         self.counts.update(autofocused_cpis=0)
 
     def push(self, batch: Profiles) -> Tiles:
@@ -64,14 +65,19 @@ class Dbs(Stage[Profiles, Tiles]):
         lit = 2 * beam.dwell_pulses() if radar.scanning else radar.clock.pulses(2 * allowance)
         return int(min(max(min(allowance * beam.unfocused_pulses, lit), 4), _MOST_PULSES))
 
+    def _at_squint(self, squint_deg: float) -> int:
+        if squint_deg not in self._lengths:
+            beam = BeamGeometry(self.context.radar, squint_deg, self.context.radar.reference_range_m)
+            self._lengths[squint_deg] = min(self._pulses(beam), self._longest)
+        return self._lengths[squint_deg]
+
     def _image(self, pulse: int, pulses: int | None = None) -> list[Tile]:
         buffer, radar = self._buffer, self.context.radar
         start, stop = max(pulse - self.overlap, buffer.start), min(pulse + self.overlap, buffer.stop)
         around = Cpi(self.context, self._grid.cell_m, buffer, start, stop, pulse)
         if pulses is None:
-            speed_mps = max(math.hypot(*around.velocity_mps[:2]), 1e-9)
-            squint_deg = math.degrees(math.acos(min(abs(around.across_mps) / speed_mps, 1.0)))
-            pulses = min(self._pulses(BeamGeometry(radar, squint_deg, radar.reference_range_m)), self._longest)
+            sine = abs(around.across_mps) / (math.hypot(*around.velocity_mps[:2]) + 1e-9)
+            pulses = self._at_squint(round(2 * math.degrees(math.acos(min(sine, 1.0)))) / 2)
         first = pulse - pulses // 2
         if not buffer.holds(first, first + pulses):
             return []

@@ -5,8 +5,8 @@ import pytest
 
 from stream_proc.conditioning import leakage, pulsed
 from stream_proc.conditioning.canceller import Canceller
-from stream_proc.conditioning.narrowband import ProbeSpectra
 from stream_proc.conditioning.prediction import Predictor
+from stream_proc.conditioning.probes import Analyser
 from stream_proc.conditioning.survey import GATE_SAMPLES, by_channel, mean_weights, survey
 from stream_proc.dsp.fast_time.baseband import as_complex
 from tests.dsp.test_kernels import noise
@@ -27,7 +27,8 @@ def by_gate(samples, gates):
 @pytest.mark.parametrize(("count", "channels"), [(10, 1), (64, 1), (70, 3)])
 def test_the_survey_gives_each_gates_power_and_the_tapered_mean(count, channels, integers):
     samples = block(count, channels, integers)
-    power, mean = survey(samples)
+    _, power, totals, mean, _ = survey(samples)
+    np.testing.assert_allclose(totals, power.sum(axis=1), rtol=1e-5)
     np.testing.assert_allclose(power, by_gate(as_complex(samples), max(count // GATE_SAMPLES, 1)), rtol=1e-5)
     np.testing.assert_allclose(mean, np.tensordot(mean_weights(24), as_complex(samples), 1).T, atol=1e-2)
 
@@ -37,7 +38,7 @@ def test_the_survey_gives_each_gates_power_and_the_tapered_mean(count, channels,
 def test_the_canceller_leaves_the_noise(count, channels, integers):
     samples = block(count, channels, integers)
     canceller, plain = Canceller.fit(samples, np.arange(2, 22, 3)), as_complex(samples)
-    left = plain[1:-1] - canceller.before * plain[:-2] - canceller.after * plain[2:]
+    left = plain[1:-1] + canceller.before * plain[:-2] + canceller.after * plain[2:]
     assert 100 < np.mean(np.abs(left) ** 2) < 200
     np.testing.assert_allclose(canceller.power(samples)[1:-1], by_gate(left, max(count // GATE_SAMPLES, 1)), rtol=1e-3)
 
@@ -61,10 +62,12 @@ def test_hits_are_left_out_of_the_mean_and_filled_with_the_ground():
 
 
 @pytest.mark.parametrize("count", [63, 100, 256])
-def test_probe_spectra_are_in_the_order_of_the_fft(count):
-    probes, taper = noise(3, 2, count), np.hanning(count + 2)[1:-1]
-    plain = np.fft.fft(probes * taper / np.linalg.norm(taper))
-    np.testing.assert_allclose(ProbeSpectra(count)(probes), plain, atol=1e-4)
+def test_the_probes_spectrum_is_under_a_hann_taper(count):
+    probes, taper = noise(3, 2, count), np.hanning(count + 1)[:-1]
+    plain, opposite = np.fft.fft(probes * taper / np.linalg.norm(taper)), np.arange(1, (count + 1) // 2)
+    power, mirrored = Analyser(count)(probes.swapaxes(1, 2))
+    np.testing.assert_allclose(power, np.fft.fftshift(np.mean(np.abs(plain) ** 2, axis=0), -1), atol=1e-4)
+    np.testing.assert_allclose(mirrored, np.mean(plain[..., opposite] * plain[..., -opposite], axis=0), atol=1e-4)
 
 
 def test_the_predictor_is_the_least_squares_one_with_all_cells_equally_strong():

@@ -1,8 +1,12 @@
 """Each repair against the same flight with a perfect radar."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from sim_radar.scenario import load_scenario
+from sim_radar.simulator import Simulator
 from stream_proc.context import Context
 from stream_proc.dsp.tapers import phasor
 from stream_proc.radar.pulses import Pulses
@@ -139,6 +143,15 @@ def test_gain_steps_are_undone():
         samples = compressed("matched", pulses, repair={"gain": switch}).samples
         gain_db = 20 * np.log10(np.linalg.norm(samples, axis=2) / np.linalg.norm(reference, axis=2))
         assert low_db <= np.abs(np.diff(gain_db, axis=0)).max() < high_db
+
+
+@pytest.mark.parametrize("snr_db", [65, 100])
+def test_a_runner_who_outshines_the_ground_is_taken_for_no_fault(snr_db):
+    scenario = load_scenario(Path(__file__).parents[1] / "estimation/cases/runner.toml")
+    runner = scenario.targets[0].model_copy(update={"snr_db": snr_db})
+    sim = Simulator(scenario.model_copy(update={"targets": (runner,)}))
+    spectra = Compress(Context(sim.radar, Settings(), watched=False)).whole(sim.pulses(0, 1200))
+    assert not any(block.counts for block in spectra.repairs)
 
 
 def test_a_thread_for_each_lane_changes_nothing():

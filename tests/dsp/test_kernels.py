@@ -13,6 +13,7 @@ from stream_proc.dsp.fast_time.unpacking import unpack
 from stream_proc.dsp.jit import cis
 from stream_proc.dsp.multichannel.adaptive import adaptive_weights, robust_covariance
 from stream_proc.dsp.peak import fit_peak
+from stream_proc.dsp.ranks import ranked
 from stream_proc.dsp.sliding import follow, noise_power
 from stream_proc.dsp.tapers import low_pass, passband, phasor, taylor
 from stream_proc.imaging.projection import DopplerImage, project
@@ -67,13 +68,25 @@ def test_range_fft(size):
 
 
 @pytest.mark.parametrize("channels", [1, 3])
-def test_unpacking_separates_the_channels_and_counts_clipped_samples(channels):
-    raw = np.random.default_rng(0).integers(-30000, 30000, (3, 37, channels, 2), np.int16)
-    out = np.zeros((3, channels, 40), np.complex64)
-    assert unpack(raw, out) == 0
-    np.testing.assert_array_equal(out[..., :37], (raw[..., 0] + 1j * raw[..., 1]).swapaxes(1, 2))
-    raw[2, 36, -1, 1] = -32768
-    assert unpack(raw, out) == 1 and not out[..., 37:].any()
+def test_unpacking_separates_the_channels_and_pads_them(channels):
+    raw = np.random.default_rng(0).integers(-32768, 32768, (3, 37, channels, 2), np.int16)
+    plain = (raw[..., 0] + 1j * raw[..., 1]).astype(np.complex64)
+    for form in (raw, plain, np.ascontiguousarray(plain.swapaxes(1, 2)).swapaxes(1, 2)):
+        out = unpack(form, np.ones((3, channels, 40), np.complex64))
+        np.testing.assert_allclose(out, np.pad(plain.swapaxes(1, 2), ((0, 0), (0, 0), (0, 3))), rtol=1e-6)
+
+
+@pytest.mark.parametrize("size", [500, 512])
+def test_range_fft_pads_a_line_and_gives_it_a_ramp(size):
+    lines, turns, out = noise(70, 300), np.linspace(-1e-3, 1e-3, 70, dtype=np.float32), np.empty((70, size), "c8")
+    RangeFft(size, np.ones(size, np.complex64))(lines, out, turns)
+    plain = np.fft.fft(lines * np.exp(2j * np.pi * np.outer(turns, np.arange(-150, 150))), size)
+    np.testing.assert_allclose(out, np.fft.fftshift(plain, -1), atol=2e-3)
+
+
+def test_ranked_is_an_element_of_the_sorted_values():
+    values = np.abs(noise(41)).round(1)
+    assert [ranked(values, rank) for rank in range(41)] == sorted(values)
 
 
 @pytest.mark.parametrize("channels", [2, 3, 8])
@@ -153,7 +166,7 @@ def test_project_reads_each_pixels_range_and_doppler():
         np.array([0.0, 100.0, 0.0]), np.array([1.0, 0.0]), edges, np.full(65, 2, np.float32), 0.02,
     )  # fmt: skip
     east_m, north_m = np.arange(3900.0, 4300.0, 7), np.arange(-61.0, 60.0, 5)
-    pixels = project(look, east_m, north_m, np.full((1, len(east_m)), -3000.0), (20, 150))
+    pixels = project(look, *map(np.float32, (east_m, north_m, np.full((1, len(east_m)), -3000.0))), (20, 150))
     range_m = np.sqrt(east_m**2 + north_m[:, None] ** 2 + 3000**2)
     cell = (range_m - 4900) / 2
     expected = 2 * (1000 * (20 + 100 * north_m[:, None] / range_m / 0.1) + cell)

@@ -52,11 +52,12 @@ class Baseband:
         With nothing to undo the very same array comes back, which may be int16 `[pulse, sample, channel, 2]`.
         """
         stored = self._stored
-        if stored.real_samples:
-            side = scipy.fft.fft(samples.astype(np.float32, copy=False), axis=1).take(self._bins, axis=1)
-            samples = scipy.fft.ifft(side, axis=1, norm="forward", overwrite_x=True)
         if stored.real_samples or stored.intermediate_hz:
-            samples = as_complex(samples) * self._mixer
+            with np.errstate(invalid="ignore", over="ignore"):  # NaN and infinity are found and blanked later
+                if stored.real_samples:
+                    side = scipy.fft.fft(samples.astype(np.float32, copy=False), axis=1).take(self._bins, axis=1)
+                    samples = scipy.fft.ifft(side, axis=1, norm="forward", overwrite_x=True)
+                samples = as_complex(samples) * self._mixer
         return as_complex(samples).conj() if stored.conjugate else samples
 
 

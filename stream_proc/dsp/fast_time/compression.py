@@ -1,7 +1,5 @@
 """Range compression, up to the last transform: baseband samples to a tapered spectrum."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy  # its FFTs load on first use, which not every radar comes to
 from numpy.typing import NDArray
@@ -42,10 +40,8 @@ class Compressor:
         self._radar = radar = radar.baseband
         self._grid = grid = RangeGrid.of(radar)
         samples, size = radar.samples_per_pulse, grid.padded_samples
-        self._work = aligned(max(_CACHE_SAMPLES // (radar.channels * size), 4), radar.channels, size)
         self._filter = taylor(grid.frequencies_hz / grid.bandwidth_hz, sidelobe_db).astype(np.complex64)
         response = self._filter.real.copy()  # of a point, across the band
-        self._compress: Callable[[Samples, Samples], None]
         if radar.receiver == "fmcw":
             self._taper = rolled_off_taylor(
                 _sample_times_s(radar) * radar.chirp_rate_hz_per_s / grid.bandwidth_hz, sidelobe_db
@@ -53,10 +49,10 @@ class Compressor:
             self._taper /= np.linalg.norm(self._taper)
             response = rolled_off_taylor(grid.frequencies_hz / grid.bandwidth_hz, sidelobe_db)
             self._filter = phasor(grid.frequencies_hz * 2 * radar.reference_range_m / LIGHT_SPEED_MPS)
-            self._compress, self._deskew, peak = self._from_beat, self._deskew_filter(), self._taper.sum()
+            peak = self._taper.sum()
         elif radar.dechirps:
             self._filter /= np.linalg.norm(self._filter)
-            self._compress, self._deskew, peak = self._from_dechirped, self._deskew_filter(), self._filter.sum()
+            peak = self._filter.sum()
         else:
             pulse, to_middle = (
                 pulse_spectrum(radar, grid),
@@ -67,36 +63,28 @@ class Compressor:
             floor = power.mean() * (_REPLICA_FLOOR if radar.replica else _CHIRP_FLOOR)
             self._filter *= (to_middle * pulse.conj() / np.maximum(power, floor)).astype(np.complex64)
             self._filter /= np.linalg.norm(self._filter) * np.sqrt(min(samples, size))
-            self._compress, peak = RangeFft(size, self._filter), (self._filter * pulse / to_middle).sum()
+            self._transform, peak = RangeFft(size, self._filter), (self._filter * pulse / to_middle).sum()
+        if radar.dechirps:
+            self._deskew = self._deskew_filter()
+            self._work = aligned(max(_CACHE_SAMPLES // (radar.channels * size), 4), radar.channels, size)
         self.peak_gain = float(abs(peak) ** 2)
         self.equivalent_width_m = float(grid.bins * grid.cell_m * (response @ response) / response.sum() ** 2)
 
-    def __call__(self, raw: Samples | NDArray[np.int16], out: Samples) -> int:
-        """From [pulse, sample, channel], with a last axis of I and Q for integers, to [pulse, channel, frequency].
-
-        Returns how many integer samples were at full scale.
-        """
-        samples, clipped = raw.shape[1], 0
+    def __call__(self, raw: Samples | NDArray[np.int16], out: Samples) -> None:
+        """From [pulse, sample, channel], with a last axis of I and Q for integers, to [pulse, channel, frequency]."""
+        if not self._radar.dechirps:
+            return self._transform.of_pulses(raw, out)
         for start in range(0, len(raw), len(self._work)):
-            rows = slice(start, start + len(self._work))
-            piece = raw[rows]
-            work = self._work[: len(piece)]
-            clipped += unpack(piece, work)
-            work[:, :, samples:] = 0
-            self._compress(work, out[rows])
-        return clipped
-
-    def _from_beat(self, work: Samples, out: Samples) -> None:
-        """An FMCW beat is the conjugate of an echo dechirped at zero range.
-
-        The taper comes first, so that the deskew meets no leakage from the strong echo near zero range.
-        """
-        np.conjugate(work, out=work)
-        work *= self._taper
-        self._from_dechirped(work, out)
+            piece = raw[start : start + len(self._work)]
+            self._from_dechirped(unpack(piece, self._work[: len(piece)]), out[start : start + len(piece)])
 
     def _from_dechirped(self, work: Samples, out: Samples) -> None:
         """After dechirping, time is frequency: f = rate * t."""
+        if self._radar.receiver == "fmcw":
+            # A beat is the conjugate of an echo dechirped at zero range. The taper comes first, so that the deskew
+            # meets no leakage from the strong echo near zero range.
+            np.conjugate(work, out=work)
+            work *= self._taper
         if self._deskew is not None:
             spectrum = scipy.fft.fft(work, overwrite_x=True)
             spectrum *= self._deskew

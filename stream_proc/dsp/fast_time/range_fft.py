@@ -8,12 +8,16 @@ from typing import Any
 
 import numpy as np
 import scipy  # its FFTs load on first use, which not every radar comes to
+from numpy.typing import NDArray
 
-from stream_proc.arrays import Integers, Samples
+from stream_proc.arrays import Integers, Power, Samples
+from stream_proc.dsp.fast_time.unpacking import NO_RAMP, SOURCES, Words, read_line, read_lines, sources
 from stream_proc.dsp.jit import kernel, step
 from stream_proc.dsp.simd import SIMD_WIDTH, interleaved, load, prefetch, store
 from stream_proc.dsp.strip import aligned, fft_tables, load_four, new_strip, power_of_two, transform
 from stream_proc.dsp.tapers import phasor
+
+_CACHE_SAMPLES = 1 << 15  # given to SciPy at a time, so that each step finds the last one's output in the cache
 
 
 @step
@@ -55,20 +59,25 @@ def _keep_middle(spectra: Samples, gains: Samples, out: Samples) -> None:
 
 
 @kernel(
-    "void(c8[:, ::1], i8[::1], c8[::1], c8[:, :, ::1], i8[::1], c8[::1], c8[:, ::1], c8[:, ::1], c8[::1], c8[:, ::1])",
+    f"void({SOURCES}, c8[::1], i8[::1], c8[::1], c8[:, :, ::1], i8[::1], c8[::1], c8[:, ::1], c8[:, ::1], c8[::1],"
+    "c8[:, ::1])",
     allocates=False,
 )
 def _four_step(
-    lines: Samples, order: Integers, twiddles: Samples, twist: Samples, across_order: Integers,
-    across_twiddles: Samples, down: Samples, across: Samples, gains: Samples, out: Samples,
+    words: Words, samples: Samples, turns: Power, ramp: Samples, source: Samples, order: Integers, twiddles: Samples,
+    twist: Samples, across_order: Integers, across_twiddles: Samples, down: Samples, across: Samples, gains: Samples,
+    out: Samples,
 ) -> None:  # fmt: skip
-    rows, columns, pitch = len(down), len(across), across.shape[1]
-    for line in range(len(lines)):
-        source, target = lines[line], out[line]
+    rows, columns, pitch, count = len(down), len(across), across.shape[1], samples.shape[1]
+    for line in range(len(out)):
+        read_line(words, samples, turns, ramp, line, source)
+        target = out[line]
         for piece in range(len(twist)):
             first = piece * SIMD_WIDTH
             for row in range(rows):
-                prefetch(target, min(first * rows + row * SIMD_WIDTH, len(gains)))  # it arrives during the transforms
+                # Both arrive during the transforms.
+                prefetch(target, min(first * rows + row * SIMD_WIDTH, len(gains)))
+                prefetch(samples, (line + 1) * count + min(first * rows + row * SIMD_WIDTH, count))
                 store(down, order[row] * SIMD_WIDTH, load(source, row * columns + first))
             transform(down, SIMD_WIDTH, twiddles)
             for row in range(0, rows, SIMD_WIDTH):
@@ -81,7 +90,10 @@ def _four_step(
 
 
 class RangeFft:
-    """An unscaled transform of `size` points. It keeps the `len(gains)` outputs around zero, times those gains."""
+    """An unscaled transform of `size` points. It keeps the `len(gains)` outputs around zero, times those gains.
+
+    Shorter lines are padded with zeros. The output is contiguous, and has zero in its middle.
+    """
 
     def __init__(self, size: int, gains: Samples, inverse: bool = False) -> None:
         self._size, self._gains, self._inverse = size, gains, inverse
@@ -94,14 +106,21 @@ class RangeFft:
             if inverse:
                 twiddles, twist.imag, across_twiddles = twiddles.conj(), -twist.imag, across_twiddles.conj()
             strips = new_strip(rows, SIMD_WIDTH), new_strip(columns, rows)
-            self._plan = order, twiddles, twist, across_order, across_twiddles, *strips
-
-    def __call__(self, samples: Samples, out: Samples) -> None:
-        """Along the last axis of contiguous arrays. `samples` may be overwritten, and `out` has zero in its middle."""
-        lines, kept = samples.reshape(-1, self._size), out.reshape(-1, len(self._gains))
-        if self._plan:
-            _four_step(lines, *self._plan, self._gains, kept)
-        elif self._inverse:
-            _keep_middle(scipy.fft.ifft(lines, norm="forward", overwrite_x=True), self._gains, kept)
+            self._plan = aligned(size), order, twiddles, twist, across_order, across_twiddles, *strips
         else:
-            _keep_middle(scipy.fft.fft(lines, overwrite_x=True), self._gains, kept)
+            self._work = aligned(max(_CACHE_SAMPLES // size, 8), size)
+
+    def __call__(self, lines: Samples, out: Samples, turns: Power = NO_RAMP) -> None:
+        """Along the last axis. With `turns`, each line first gets a phase ramp of so many turns a sample."""
+        self.of_pulses(lines.reshape(-1, lines.shape[-1], 1), out, turns)
+
+    def of_pulses(self, raw: NDArray, out: Samples, turns: Power = NO_RAMP) -> None:
+        """From [pulse, sample, channel], complex or int16 pairs, to [pulse, channel, output]."""
+        source, kept = sources(raw, turns), out.reshape(-1, self._gains.size)
+        if self._plan:
+            return _four_step(*source, *self._plan, self._gains, kept)
+        fft, norm = (scipy.fft.ifft, "forward") if self._inverse else (scipy.fft.fft, None)
+        for first in range(0, len(kept), len(self._work)):
+            part = kept[first : first + len(self._work)]
+            read_lines(*source, first, work := self._work[: len(part)])
+            _keep_middle(fft(work, norm=norm, overwrite_x=True), self._gains, part)

@@ -17,12 +17,12 @@ class ThreadedCompressor:
     def __init__(self, radar: Radar, sidelobe_db: float, threads: int) -> None:
         self._each = [Compressor(radar, sidelobe_db) for _ in range(threads)]
 
-    def __call__(self, raw: NDArray, out: Samples) -> int:
+    def __call__(self, raw: NDArray, out: Samples) -> None:
         threads = len(self._each)
         if threads == 1:
             return self._each[0](raw, out)
         shares = np.array_split(raw, threads), np.array_split(out, threads)
-        return sum(_pool(threads).map(Compressor.__call__, self._each, *shares))
+        list(_pool(threads).map(Compressor.__call__, self._each, *shares))
 
 
 @cache
