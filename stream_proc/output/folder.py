@@ -25,56 +25,24 @@ LOGS = ("detections", "rejected", "tracks", "roads", "traffic", "modes")  # of r
 
 
 @dataclass(frozen=True)
+class _Entry:
+    """An attribute that gives the path of this name in its owner's folder."""
+
+    name: str
+
+    def __get__(self, folder: "OutputFolder", _: type) -> Path:
+        return folder.path / self.name
+
+
 class OutputFolder:
-    path: Path
+    detections, rejected, tracks = _Entry("detections.jsonl"), _Entry("rejected.jsonl"), _Entry("tracks.jsonl")
+    dwells, modes = _Entry("dwells.jsonl"), _Entry("modes.jsonl")
+    roads, traffic = _Entry("roads.jsonl"), _Entry("traffic.jsonl")
+    images, mosaics = _Entry("images"), _Entry("mosaics")
+    summary, checkpoint, earlier_streams = _Entry("summary.json"), _Entry(".checkpoint.json"), _Entry(".streams.json")
 
-    @property
-    def detections(self) -> Path:
-        return self.path / "detections.jsonl"
-
-    @property
-    def tracks(self) -> Path:
-        return self.path / "tracks.jsonl"
-
-    @property
-    def rejected(self) -> Path:
-        return self.path / "rejected.jsonl"
-
-    @property
-    def dwells(self) -> Path:
-        return self.path / "dwells.jsonl"
-
-    @property
-    def modes(self) -> Path:
-        return self.path / "modes.jsonl"
-
-    @property
-    def roads(self) -> Path:
-        return self.path / "roads.jsonl"
-
-    @property
-    def traffic(self) -> Path:
-        return self.path / "traffic.jsonl"
-
-    @property
-    def images(self) -> Path:
-        return self.path / "images"
-
-    @property
-    def mosaics(self) -> Path:
-        return self.path / "mosaics"
-
-    @property
-    def summary(self) -> Path:
-        return self.path / "summary.json"
-
-    @property
-    def checkpoint(self) -> Path:
-        return self.path / ".checkpoint.json"
-
-    @property
-    def earlier_streams(self) -> Path:
-        return self.path / ".streams.json"
+    def __init__(self, path: Path) -> None:
+        self.path = path
 
     @contextmanager
     def lock(self) -> Iterator[None]:

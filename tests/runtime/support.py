@@ -61,8 +61,8 @@ def without_stream(record):
 
 
 def maps_of(folder, stream=0):
-    """The sweeps' maps and their mosaic."""
-    return {path.name[5:]: path.read_bytes() for path in folder.glob(f"*/{stream:05}*.tif")}
+    """The sweeps' maps, and their mosaic under the name that sorts first."""
+    return {path.stem[5:]: path.read_bytes() for path in folder.glob(f"*/{stream:05}*.tif")}
 
 
 def released_wire():

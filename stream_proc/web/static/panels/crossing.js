@@ -72,7 +72,7 @@ export class CrossingPanel {
 
 function factsOf(found, radar) {
   const [eastMps, northMps] = found.velocity_mps ?? [];
-  const ambiguity = found.speed_ambiguous ? `n × ${brief(radar.blind_speed_mps)} m/s` : "resolved";
+  const ambiguity = found.speed_ambiguous ? `n × ${brief(found.blind_speed_mps ?? radar.blind_speed_mps)} m/s` : "resolved";
   return [
     ["Time", `${fixed(found.time_s, 2)} s`],
     ["Range", `${withError(found.range_m, found.range_sigma_m)} m`],
