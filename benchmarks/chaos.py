@@ -47,7 +47,7 @@ class FrontEnd(threading.Thread):
     def run(self) -> None:
         radar = self.simulator.radar
         size = batch_pulses(radar.prf_hz, radar.samples_per_pulse * radar.channels)
-        batches = paced(digitised(self.simulator.batches(size), self.simulator), radar.prf_hz)
+        batches = paced(digitised(self.simulator.batches(size), self.simulator), radar)
         with Sender(radar, self._address) as sender:
             for pulses in batches:
                 sender.send(pulses)

@@ -62,7 +62,7 @@ def fly(antenna: str, seconds: float, seed: int) -> Flight:
         cpu_s.append(time.process_time() - began_s)
     parts.append(stages.finish()[0])
     detections, dwells = ([each for part in parts for each in getattr(part, key)] for key in ("detections", "dwells"))
-    reports = Reports(int(simulator.world.pulse_count), detections, dwells=dwells)
+    reports = Reports(int(simulator.pulse_count), detections, dwells=dwells)
     return Flight(simulator, reports, 2 * sum(cpu_s[len(cpu_s) // 2 :]))  # the first half compiles
 
 

@@ -74,7 +74,7 @@ def run_ours(detections, simulator):
     for detection in detections:
         batches[detection["pulse"] // step].append(detection)
     tracker, updates, began_s = Tracker(simulator.radar, Settings().track), [], time.process_time()
-    for batch in range(int(simulator.world.pulse_count // step) + 1):
+    for batch in range(int(simulator.pulse_count // step) + 1):
         updates += tracker.advance(batches[batch], (batch + 1) * step)
     updates += tracker.finish()
     return Run(updates, time.process_time() - began_s)

@@ -61,7 +61,7 @@ def with_truth(batches: Iterable[Pulses], simulator: Simulator, file: TextIO) ->
     try:
         for batch in batches:
             yield batch
-            taken_s = simulator.radar.clock.seconds(batch.first_pulse + len(batch))
+            taken_s = batch.mode.time_s(batch.first_pulse + len(batch), simulator.radar)
             while written_s + _TRUTH_SPAN_S <= taken_s:
                 written_s = write(written_s + _TRUTH_SPAN_S)
     finally:
@@ -87,7 +87,7 @@ def with_page(batches: Iterable[Pulses], simulator: Simulator, url: str, token: 
 
     posted_s, poster = -math.inf, threading.Thread()
     for batch in batches:
-        time_s = simulator.radar.clock.seconds(batch.first_pulse)
+        time_s = batch.mode.time_s(batch.first_pulse, simulator.radar)
         if time_s >= posted_s + _TRUTH_SPAN_S and not poster.is_alive():
             posted_s, poster = time_s, threading.Thread(target=post, args=[time_s], daemon=True)
             poster.start()

@@ -18,16 +18,16 @@ _DWELL_STEPS = 129
 _LEAST_SNR = 1e-9  # a target wholly in shadow has no crossing
 
 
-def observe(world: World, targets: Targets, start_s: float, stop_s: float) -> Truth:
+def observe(world: World, targets: Targets, start_s: float, stop_s: float, crossings: list[TrueCrossing]) -> Truth:
     """The truth of a span of time. Cutting the span in two changes nothing."""
-    staring = _staring(world)
-    crossings = [
-        crossing
-        for time_s, target in (_look_times if staring else _crossing_times)(world, targets, start_s, stop_s)
-        if (crossing := _measure(world, targets, target, time_s))
-    ]
     sizes = world.aircraft.sweep_s, world.radar.beamwidth_deg, world.radar.range_resolution_m
-    return Truth(start_s, stop_s, *sizes, crossings, follow(targets, start_s, stop_s), staring)
+    return Truth(start_s, stop_s, *sizes, crossings, follow(targets, start_s, stop_s), _staring(world))
+
+
+def crossings_of(world: World, targets: Targets, start_s: float, stop_s: float) -> list[TrueCrossing]:
+    """Those of a span of time in one mode."""
+    times = (_look_times if _staring(world) else _crossing_times)(world, targets, start_s, stop_s)
+    return [crossing for time_s, target in times if (crossing := _measure(world, targets, target, time_s))]
 
 
 def follow(targets: Targets, start_s: float, stop_s: float) -> list[Vehicle]:

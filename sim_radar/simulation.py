@@ -46,7 +46,7 @@ class Simulation:
     @cached_property
     def pulses(self) -> Pulses:
         """All of them, kept in memory."""
-        count, radar = int(self.simulator.world.pulse_count), self.radar
+        count, radar = int(self.simulator.pulse_count), self.radar
         size = 8 * count * radar.samples_per_pulse * radar.channels
         require_memory(size, f"keeping {count} pulses", "use batches(), or lower duration_s")
         return self.simulator.pulses(0, count)
@@ -68,5 +68,5 @@ class Simulation:
 
     def __repr__(self) -> str:
         radar, scenario = self.radar, self.simulator.scenario
-        shape = f"{self.simulator.world.pulse_count:.0f} pulses of {radar.samples_per_pulse} samples"
+        shape = f"{self.simulator.pulse_count:.0f} pulses of {radar.samples_per_pulse} samples"
         return f"Simulation of {scenario.duration_s:g} s: {shape} on {radar.channels} channel(s)"

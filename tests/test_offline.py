@@ -17,7 +17,9 @@ SETTINGS = stream_proc.Settings(image={"pixel_m": 10})
 @pytest.fixture(scope="module")
 def recording(tmp_path_factory):
     movers = {"count": 8, "snr_db": [30], "radial_mps": [9, 12]}
-    sim = simulator(radar={"samples_per_pulse": 384, "pulse_width_s": 1e-6}, populations=[movers], duration_s=18)
+    radar, modes = {"samples_per_pulse": 384, "pulse_width_s": 1e-6}, [{"sweeps": 8}, {"prf_hz": 2000, "sweeps": 3}]
+    keys = {"clutter": {"cnr_db": 10}, "faults": {"askew_deg": 0.7}, "modes": modes}  # each task needs the pointing
+    sim = simulator(radar=radar, populations=[movers], duration_s=18, **keys)
     with stream_proc.RecordingWriter(tmp_path_factory.mktemp("archive") / "flight", sim.radar) as writer:
         for pulses in sim.batches():
             writer.write(pulses)

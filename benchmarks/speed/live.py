@@ -119,7 +119,7 @@ def _send(rig: Rig, recording: Recording, size: int) -> float:
             raise TimeoutError("the service does not take the stream")
         recording.read(0, size)  # the first read is slow, and would come between this clock and the pacer's
         start_s = time.monotonic()
-        for batch in paced(recording.batches(size), recording.radar.prf_hz):
+        for batch in paced(recording.batches(size), recording.radar):
             sender.send(batch)
         sender.close(60)
     return start_s

@@ -56,8 +56,8 @@ def record(
         raise InputError(f"--datatype: {datatype} cannot hold both the noise and the strongest echo; take a wider type")
     simulator.pulses(0, 1)  # whatever is wrong with the scenario shows before any file is touched
 
-    stop, console, pulses = Stop(), Console(stderr=True), 0
-    total = math.ceil(simulator.world.pulse_count / simulator.block_pulses)
+    stop, console, pulses, length_s = Stop(), Console(stderr=True), 0, 0.0
+    total = math.ceil(simulator.pulse_count / simulator.block_pulses)
     with (
         RecordingWriter(prefix, amplified(simulator.radar, float(gain)), datatype) as writer,
         Path(prefix + TRUTH).open("w") as truth,
@@ -68,7 +68,7 @@ def record(
         ):
             writer.write(replace(batch, samples=batch.samples * gain))
             pulses += len(batch)
-    length_s = simulator.radar.clock.seconds(pulses)
+            length_s = batch.mode.time_s(pulses, simulator.radar)
     print(f"{writer.path}: {pulses} pulses, {length_s:g} s; the truth is in {prefix}{TRUTH}")
     if stop.asked:
         raise typer.Exit(130)

@@ -103,7 +103,7 @@ def _send(
             print(f"waiting for the pipeline at {settings.network.pulses}", file=sys.stderr)
             while not (stop.asked or sender.wait_until_ready(1.0)):
                 pass
-        for batch in paced(batches, speed * radar.prf_hz):
+        for batch in paced(batches, radar, speed):
             sender.send(batch)
         sender.close(_FAREWELL_S if stop.asked else None)
 

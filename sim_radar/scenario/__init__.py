@@ -2,13 +2,13 @@
 
 import math
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import AwareDatetime, Field, PrivateAttr, ValidationError, model_validator
 
 from sim_radar.pattern import Pattern
 from sim_radar.scenario.faults import Faults
-from sim_radar.scenario.radar import Antenna, Flight, Power, Waveform
+from sim_radar.scenario.radar import Antenna, Flight, Power, Setting, Waveform
 from sim_radar.scenario.scene import MAX_TARGETS, Clutter, Echoing, Population, Road, Target, Traffic
 from sim_radar.scenario.table import Table
 from stream_proc.errors import InputError, first_problem
@@ -16,6 +16,17 @@ from stream_proc.radar.header import LIGHT_SPEED_MPS, Origin, Radar
 
 BUNDLED = Path(__file__).parent.with_name("scenarios")
 _THERMAL_W_PER_HZ = 1.380649e-23 * 290
+
+
+class Slot(NamedTuple):
+    """The place of one mode in the timetable of a `whole` scenario, which repeats every `cycle_s`."""
+
+    whole: "Scenario"
+    start_s: float
+    stop_s: float
+    first_sweep: int
+    cycle_s: float
+    cycle_sweeps: int
 
 
 class Scenario(Table):
@@ -32,6 +43,7 @@ class Scenario(Table):
     power: Power | None = None
     antenna: Antenna = Antenna()
     flight: Flight = Flight()
+    modes: tuple[Setting, ...] = Field(default=(), max_length=64)
     clutter: Clutter | None = None
     targets: tuple[Target, ...] = ()
     populations: tuple[Population, ...] = ()
@@ -39,6 +51,7 @@ class Scenario(Table):
     traffic: Traffic | None = None
     faults: Faults = Faults()
     _source: str = PrivateAttr("the scenario")
+    _slot: "Slot | None" = PrivateAttr(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -59,6 +72,8 @@ class Scenario(Table):
     def _check_whole(self) -> Self:
         try:
             self.header()
+            for each in self.timetable():
+                each.header()
         except ValidationError as error:
             raise ValueError(first_problem(error)) from None
         count = len(self.targets) + sum(road.vehicles for road in self.roads)
@@ -71,6 +86,10 @@ class Scenario(Table):
             raise ValueError(f"faults.cable_delays_s needs one delay for each of the {channels} channels")
         if self.radar.receiver == "fmcw" and self.antenna.spotlight:
             raise ValueError("an fmcw receiver has no reference range to follow a spotlight with; use 'dechirp'")
+        if self.radar.receiver == "fmcw" and self.antenna.on_site:
+            raise ValueError("an fmcw receiver has no reference range to follow the site with; use 'dechirp'")
+        if self.modes and self.antenna.start_deg is not None:
+            raise ValueError("each mode starts at one end of its scan; leave out antenna.start_deg")
         faults = self.faults
         if self.radar.real_samples and (faults.iq_gain_db or faults.iq_phase_deg or any(faults.iq_offset)):
             raise ValueError("real samples have no I and Q; leave out the iq_ keys of [faults]")
@@ -106,6 +125,27 @@ class Scenario(Table):
         echo_w = power.peak_w * wavelength_m**2 / ((4 * math.pi) ** 3 * range_m**4 * channels)
         noise_w = _THERMAL_W_PER_HZ * self.radar.sample_rate_hz
         return 10 * math.log10(echo_w / noise_w) + 2 * power.gain_db - power.noise_figure_db - power.losses_db
+
+    @property
+    def slot(self) -> Slot | None:
+        """Of a scenario that `timetable` has given."""
+        return self._slot
+
+    def timetable(self) -> list["Scenario"]:
+        """For each of `modes`, this scenario as if the radar always worked like that."""
+        parts, starts_s, sweeps = [], [0.0], [0]
+        for setting in self.modes:
+            given = {key: value for key, value in setting if value is not None}
+            tables = {}
+            for name, table in ("radar", self.radar), ("antenna", self.antenna):
+                tables[name] = table.model_validate({key: given.get(key, value) for key, value in table})
+            parts.append(part := self.model_copy(update={**tables, "modes": ()}))
+            count = setting.sweeps * part.antenna.scanning
+            starts_s.append(starts_s[-1] + (count * part.header().sweep_s or setting.duration_s))
+            sweeps.append(sweeps[-1] + count)
+        for number, part in enumerate(parts):
+            part._slot = Slot(self, starts_s[number], starts_s[number + 1], sweeps[number], starts_s[-1], sweeps[-1])
+        return parts
 
     def with_faults(self, **faults: Any) -> "Scenario":
         """The same scene, with these keys as its `[faults]` table."""

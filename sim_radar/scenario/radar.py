@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from sim_radar.scenario.table import Table
+from sim_radar.scenario.table import Distance, Table
 from stream_proc.radar.header import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE
 
 
@@ -75,6 +75,7 @@ class Antenna(Table):
     step_deg: float = Field(default=0.0, ge=0, le=180)  # the scan holds bearings this far apart; 0 moves steadily
     step_s: float = Field(default=0.01, gt=0, le=10)  # how long the move from one to the next takes
     spotlight: bool = False  # the beam and the reference range follow the scene's centre
+    on_site: bool = False  # the middle of the scan and the reference range do, whichever way the aircraft flies
     # Two-way phase centres, to the right of the boresight
     channel_offsets_m: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = Field(
         default=(0.0,), min_length=1, max_length=MAX_CHANNELS
@@ -102,7 +103,12 @@ class Flight(Table):
     """The `[flight]` table. At a speed of 0 the radar is fixed."""
 
     # An orbit goes round the scene's centre, on the side that the antenna looks to
-    path: Literal["straight", "orbit"] = "straight"
+    # A racetrack starts halfway along its nearer leg, and turns away from the scene
+    path: Literal["straight", "orbit", "racetrack", "waypoints"] = "straight"
+    leg_m: float = Field(default=5000.0, gt=0, le=1e6)  # of a racetrack
+    # East and north. The flight starts at the first, cuts each corner, and goes straight on past the last
+    waypoints_m: tuple[tuple[Distance, Distance], ...] = Field(default=(), max_length=1000)
+    turn_deg_s: float = Field(default=3.0, ge=0.01, le=360)  # at the corners of either
     speed_mps: float = Field(default=110.0, ge=0, le=1e4)
     altitude_m: float = Field(default=3000.0, ge=0, le=1e6)
     heading_deg: float = Field(default=0.0, ge=-360, le=360)  # at time 0
@@ -117,4 +123,22 @@ class Flight(Table):
     def _check_ramps(self) -> Self:
         if self.moving_s and self.moving_s[1] - self.moving_s[0] < 2 * self.ramp_s:
             raise ValueError("moving_s is [set off, come to rest], and must leave ramp_s for each")
+        if (self.path == "waypoints") != (len(self.waypoints_m) > 1):
+            raise ValueError('path = "waypoints" and a list of two or more waypoints_m go together')
+        if self.path in ("racetrack", "waypoints") and not self.speed_mps:
+            raise ValueError(f'path = "{self.path}" needs a speed_mps')
         return self
+
+
+class Setting(Table):
+    """A `[[modes]]` table: one entry of a timetable, which repeats. Its keys replace those of the radar and antenna."""
+
+    sweeps: int = Field(default=1, ge=1, le=10**6)  # how long it lasts, if the antenna scans,
+    duration_s: float = Field(default=4.0, ge=0.01, le=1e6)  # and if it stares
+    prf_hz: float | None = None
+    carrier_hz: float | None = None
+    samples_per_pulse: int | None = None
+    reference_range_m: float | None = None
+    look_deg: float | None = None
+    scan_rate_deg_s: float | None = None
+    scan_half_width_deg: float | None = None

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim_radar.scenario import Scenario
+from sim_radar.scene.route import route
 from stream_proc.arrays import Floats, Integers
 from stream_proc.radar.geometry import bearing_of, direction, length, wrap
 from stream_proc.radar.header import Radar
@@ -46,6 +47,9 @@ class Aircraft:
 
     def __init__(self, scenario: Scenario) -> None:
         self._flight, self._antenna, self._radar = scenario.flight, scenario.antenna, scenario.header()
+        self._slot = scenario.slot
+        self._first = self._slot.whole.header() if self._slot else self._radar  # which lays the flight out
+        self._route = route(scenario, self._first)
         self.stare_s = scenario.duration_s if math.isfinite(scenario.duration_s) else _STARE_S
         antenna = self._antenna
         self._circling = antenna.scan_half_width_deg == 180
@@ -62,7 +66,7 @@ class Aircraft:
         """How fast the beam passes over the ground, nominally; 0 if it holds the scene's centre."""
         if self._antenna.scanning:
             return self._antenna.scan_rate_deg_s
-        if self._antenna.spotlight or self._flight.path == "orbit":
+        if self._antenna.spotlight or self._antenna.on_site or self._flight.path == "orbit":
             return 0.0
         across_mps = self._flight.speed_mps * abs(math.sin(math.radians(self._antenna.look_deg)))
         return math.degrees(across_mps / self._radar.ground_range_m)
@@ -78,6 +82,9 @@ class Aircraft:
         if self._antenna.spotlight:
             return Pose(time_s, position_m, bearing_of(-position_m), length(position_m))
         scan_deg = self._scan_deg(time_s) if steady else self._stepped_deg(self._scan_deg(time_s))
+        if self._antenna.on_site:
+            further_m = self._radar.reference_range_m - self._first.reference_range_m
+            return Pose(time_s, position_m, (bearing_of(-position_m) + scan_deg) % 360, length(position_m) + further_m)
         bearing_deg = (heading_deg + self._antenna.look_deg + scan_deg) % 360
         return Pose(time_s, position_m, bearing_deg, np.full(len(time_s), self._radar.reference_range_m))
 
@@ -94,10 +101,18 @@ class Aircraft:
         """When a sweep begins and ends. The first begins before time 0 if the antenna starts in mid-scan."""
         if not self._antenna.scanning:
             return -math.inf, math.inf
-        begin_s = float(sweep - self._sweeps(np.zeros(1))[0]) * self.sweep_s
+        if slot := self._slot:
+            cycles, later = divmod(sweep - slot.first_sweep, slot.cycle_sweeps)
+            begin_s = cycles * slot.cycle_s + slot.start_s + later * self.sweep_s
+        else:
+            begin_s = float(sweep - self._sweeps(np.zeros(1))[0]) * self.sweep_s
         return begin_s, begin_s + self.sweep_s
 
     def _sweeps(self, time_s: Floats) -> Floats:
+        if slot := self._slot:  # its scan goes on a little to either side of each of its turns in the timetable
+            cycles = np.rint((time_s - (slot.start_s + slot.stop_s) / 2) / slot.cycle_s)
+            since_s = time_s - cycles * slot.cycle_s - slot.start_s
+            return cycles * slot.cycle_sweeps + slot.first_sweep + since_s / self.sweep_s
         head_start = 0 if self._circling else (self._start_deg / self._antenna.scan_half_width_deg + 1) / 2
         return time_s / self.sweep_s + head_start
 
@@ -114,9 +129,11 @@ class Aircraft:
         return since(begin_s) - since(end_s - ramp_s)
 
     def _track(self, time_s: Floats) -> tuple[Floats, Floats]:
-        flight, look_deg, radius_m = self._flight, self._antenna.look_deg, self._radar.ground_range_m
+        flight, look_deg, radius_m = self._flight, self._first.look_deg, self._first.ground_range_m
         heading_deg = np.full(len(time_s), flight.heading_deg)
-        if flight.path == "orbit":
+        if self._route:
+            position_m, heading_deg = self._route.at(flight.speed_mps * time_s)
+        elif flight.path == "orbit":
             side = math.copysign(1, look_deg)
             heading_deg += side * np.degrees(flight.speed_mps * time_s / radius_m)
             position_m = -radius_m * direction(heading_deg + 90 * side)
@@ -141,7 +158,7 @@ class Aircraft:
         if not antenna.scanning:
             return np.zeros_like(time_s)
         if self._circling:
-            return self._start_deg + antenna.scan_rate_deg_s * time_s
+            return self._start_deg + 360 * self._sweeps(time_s)
         triangle = 2 * np.abs(wrap(self._sweeps(time_s), 2)) - 1
         to_end = 1 - np.abs(triangle)
         if braking := min(antenna.turnaround_s / self.sweep_s, 1.0):

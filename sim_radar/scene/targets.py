@@ -62,6 +62,12 @@ class Targets:
         one._numbers = self._numbers[[number]]
         return one
 
+    def seen_in(self, world: World) -> "Targets":
+        """The same targets, for another mode of the radar."""
+        same = copy.copy(self)
+        same._world = world
+        return same
+
     def position_m(self, time_s: Floats) -> Floats:
         """[time, target, 3]: a point, or the ground under a vehicle's middle."""
         parts = [motion.position_m(time_s[:, None], which) for motion, which in self._motions]

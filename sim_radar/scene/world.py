@@ -98,12 +98,6 @@ class World:
         """The terrain, for compiled loops."""
         return Relief.of(self.terrain)
 
-    @property
-    def pulse_count(self) -> float:
-        """Infinite for a run without end."""
-        pulses = self.radar.clock.pulses(self.scenario.duration_s)
-        return round(pulses) if math.isfinite(pulses) else pulses
-
     def gain(self, pose: Pose, points_m: Floats) -> Floats:
         """The antenna's two-way voltage gain [time, point] towards `points_m` [time, point, 3]."""
         east_m, north_m, up_m = (points_m[..., axis] - pose.position_m[:, axis, None] for axis in range(3))

@@ -14,7 +14,7 @@ def inspect(
     overrides: Overrides = None,
 ) -> None:
     """Summarise a recording, and warn where its data contradict its header."""
-    from stream_proc.cli.report import print_table, print_warnings, recording_rows
+    from stream_proc.cli.report import leg_rows, mode_rows, print_table, print_warnings, recording_rows
     from stream_proc.formats.recording import Recording
     from stream_proc.inspection.recording import check_hashes, inspect_recording
     from stream_proc.settings.load import load_settings
@@ -22,6 +22,10 @@ def inspect(
     settings, recording = load_settings(config, overrides), Recording(path)
     findings, pulses = inspect_recording(recording, settings)
     print_table("Recording", recording_rows(recording))
+    if not recording.radar.fixed:
+        print_table("Legs", leg_rows(recording))
+    if len(recording.modes) > 1:
+        print_table("Modes", mode_rows(recording))
     findings += check_hashes(recording)
     rows = [(each.subject, each.verdict, "see below" if each.verdict == "warning" else str(each)) for each in findings]
     print_table(f"Checks on {pulses} pulses", rows)

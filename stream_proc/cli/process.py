@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 
 def process(
-    recording: Annotated[Path, typer.Argument(metavar="REC", help="A SigMF recording.")],
+    recording: Annotated[
+        list[Path], typer.Argument(metavar="REC...", help="A SigMF recording, or several of one flight.")
+    ],
     out: Out = None,
     config: Config = None,
     overrides: Overrides = None,
@@ -38,7 +40,7 @@ def process(
     from stream_proc.runtime.telemetry.logs import start_logging
 
     started = time.monotonic()
-    settings, source = settings_from(config, overrides, out), Recording(recording)
+    settings, source = settings_from(config, overrides, out), Recording(*recording)
     start_logging(settings.log, "process")
     folder = OutputFolder(settings.output.folder)
     claim_unused(folder)

@@ -8,25 +8,22 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from stream_proc.errors import InputError
 from stream_proc.formats.atomic import replacing
-from stream_proc.formats.keys import validate
-from stream_proc.formats.navigation.log import NavigationLog
-from stream_proc.formats.sigmf.channels import Channels
+from stream_proc.formats.recording_parts import Part, in_order, joined
 from stream_proc.formats.sigmf.data import component_type, to_stored
-from stream_proc.formats.sigmf.extension import EXTENSION
-from stream_proc.formats.sigmf.files import DATA, META, Files, prefix_of
+from stream_proc.formats.sigmf.files import DATA, META, prefix_of
 from stream_proc.formats.sigmf.meta import capture_at, describe
 from stream_proc.formats.timescales import SECOND_NS, from_utc, to_utc
 from stream_proc.radar.header import STARE_SWEEP_S, Radar
 from stream_proc.radar.integrators import Integrators
 from stream_proc.radar.modes import FIRST, Mode, Timeline, check_change
 from stream_proc.radar.navigation import SUMS, Navigation
-from stream_proc.radar.pulses import Pulses, referred
+from stream_proc.radar.pulses import Pulses
 
 _BLOCK_PULSES = 1 << 14  # navigation is worked out in fixed blocks, so that no value depends on how it is read
 _BATCH_SAMPLES = 1 << 18
@@ -42,6 +39,8 @@ class Recording:
 
     Args:
         path: The metadata file, the data file, their name without an ending, or a `.sigmf` archive.
+        *more: Other recordings of the same flight, in any order. All must be dated. They are read as one, whose
+            clock starts with the earliest; the pauses between them have no pulse numbers.
 
     Attributes:
         radar: The header.
@@ -51,26 +50,15 @@ class Recording:
         warnings: What was odd but could be read, a line each.
     """
 
-    def __init__(self, path: Path | str) -> None:
-        self.path = Path(path)
-        files = Files(self.path)
-        self._channels = channels = Channels(files)
-        self.datatype, self.bursts = channels.metadata.core.datatype, channels.bursts
-        self.warnings = list(channels.warnings)
-        self._log: NavigationLog | None = None
-        self._bearing_deg = channels.metadata.extension.bearing_deg % 360
-        fields = self._moving(files) if channels.metadata.extension.navigation else {}
-        longest = max(stop - start for start, stop in self.bursts)
-        self.radar = with_burst(validate(channels.radar_fields | fields, Radar, channels.metadata.name), longest)
-        self.timeline = Timeline(self.radar, channels.modes)
+    def __init__(self, path: Path | str, *more: Path | str) -> None:
+        self.path, self.paths = Path(path), [Path(each) for each in (path, *more)]
+        self.parts = in_order(self.paths)
+        header, modes, self.bursts = joined(self.parts)
+        self.radar = with_burst(header, max(stop - start for start, stop in self.bursts))
+        self.datatype = self.parts[0].channels.metadata.core.datatype
+        self.timeline = Timeline(self.radar, modes)
         self.modes = self.timeline.modes
-        for mode in self.modes:
-            validate(dict(self.radar) | mode.changes, Radar, f"{channels.metadata.name}, from pulse {mode.first_pulse}")
-        if not self.radar.located:
-            self.warnings.append(
-                f"{channels.metadata.name}: without {EXTENSION}:origin the radar is put at 0 N 0 E, so positions "
-                "mean something only as metres from it"
-            )
+        self.warnings = [warning for part in self.parts for warning in part.warnings]
         self._integrators = {0: Integrators(self.radar)}  # as it stands at the start of each block reached so far
         self._latest: tuple[int, Navigation] | None = None
 
@@ -93,7 +81,9 @@ class Recording:
         parts = [self._block(n)[max(start - n * _BLOCK_PULSES, 0) : stop - n * _BLOCK_PULSES] for n in numbers]
         navigation = _joined(parts or [self._block(0)[:0]])
         size = mode.samples_per_pulse or self.radar.samples_per_pulse
-        return Pulses(start, self._channels.read(start, stop, size), navigation, mode)
+        cut = self._cut(start, stop)
+        samples = [part.channels.read(low - part.first_pulse, high - part.first_pulse, size) for part, low, high in cut]
+        return Pulses(start, samples[0] if len(cut) == 1 else np.concatenate(samples), navigation, mode)
 
     def batches(self, size: int | None = None, start: int = 0, stop: int | None = None) -> Iterator[Pulses]:
         """The pulses of [start, stop) that are not missing, in batches that never span a gap or a change of mode.
@@ -111,15 +101,6 @@ class Recording:
         bursts = self._bursts_in(*self._within(start, stop))
         spans = (span[:2] for burst in bursts for span in self.timeline.spans(*burst))
         return (self.read(first, min(first + size, high)) for low, high in spans for first in range(low, high, size))
-
-    def _moving(self, files: Files) -> dict[str, Any]:
-        """The fields of `Radar` that the navigation logs give."""
-        metadata, given = self._channels.metadata, self._channels.radar_fields
-        # A log may give the reference range, but the wavelength and the clock are needed to read it.
-        standing = validate({"reference_range_m": 1.0} | given, Radar, metadata.name)
-        self._log = log = NavigationLog(files, metadata, Timeline(standing, self._channels.modes), self.bursts)
-        self.warnings += log.warnings
-        return log.radar_fields
 
     def _within(self, start: int, stop: int | None) -> tuple[int, int]:
         start = min(max(start, 0), len(self))
@@ -148,9 +129,15 @@ class Recording:
 
     def _logged(self, start: int, stop: int, mode: Mode) -> Navigation:
         radar = mode.of(self.radar)
-        if self._log is None:
-            return Navigation.of(np.zeros((stop - start, 3)), self._bearing_deg, radar.reference_range_m)
-        return referred(self._log.at(mode.time_s(np.arange(start, stop), radar), radar.reference_range_m), radar)
+        times_s = ((part, mode.time_s(np.arange(low, high), radar)) for part, low, high in self._cut(start, stop))
+        return _joined([part.navigation(time_s - part.start_s, radar) for part, time_s in times_s])
+
+    def _cut(self, start: int, stop: int) -> list[tuple[Part, int, int]]:
+        """Pulses [start, stop), by the part that holds them."""
+        parts = [part for part in self.parts[1:] if part.first_pulse <= start][-1:] or self.parts[:1]
+        parts += [part for part in self.parts if start < part.first_pulse < stop]
+        edges = [start, *(part.first_pulse for part in parts[1:]), stop]
+        return list(zip(parts, edges, edges[1:], strict=False))
 
 
 def with_burst(radar: Radar, longest: int) -> Radar:
@@ -264,12 +251,10 @@ class RecordingWriter:
 
     def _add_capture(self, pulses: Pulses) -> None:
         """In place, since a burst radar would otherwise have the whole list written again for every burst."""
-        before, radar, mode = self._mode.of(self._radar), pulses.mode.of(self._radar), pulses.mode
-        time_s = mode.time_s(pulses.first_pulse, radar)
-        # The reader counts a pause in pulses of the old mode, and without a date it has nothing else to go by.
-        missing = before.clock.pulses(time_s - self._mode.time_s(self._next_pulse, before))
-        self._index += max(round(missing * before.samples_per_pulse), 0)
-        capture = capture_at(radar, self._stored, self._index, time_s - self._first_s, before)
+        before, radar = self._mode.of(self._radar), pulses.mode.of(self._radar)
+        self._index += (pulses.first_pulse - self._next_pulse) * before.samples_per_pulse
+        time_s = pulses.mode.time_s(pulses.first_pulse, radar) - self._first_s
+        capture = capture_at(radar, self._stored, self._index, time_s, None if pulses.mode == self._mode else before)
         with self.path.open("r+b") as file:
             file.seek(-len(_END_OF_CAPTURES), os.SEEK_END)
             file.write(b",\n    " + json.dumps(capture).encode() + _END_OF_CAPTURES)

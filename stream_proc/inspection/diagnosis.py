@@ -17,6 +17,7 @@ from stream_proc.inspection.values import (
     measure_values,
     turns_fix,
 )
+from stream_proc.radar.design import second_trip_warning
 from stream_proc.radar.geometry import flat_plane_error_m, wrap
 
 PROBES = 8  # judged together
@@ -44,6 +45,8 @@ class Diagnosis:
         self._doubts = (
             [Finding("Terrain", "warning", text) for text in context.terrain.notices] if context.terrain else []
         )
+        second_trip = second_trip_warning(context.radar)
+        self._design = [Finding("Second trip", "warning", second_trip)] if second_trip else []
         self._misplaced_m: deque[float] = deque(maxlen=PROBES)
 
     def add(self, probe: Probe) -> None:
@@ -56,7 +59,7 @@ class Diagnosis:
 
     def findings(self) -> list[Finding]:
         """One for each check."""
-        return self._check_samples() + ([self._check_plane()] if self._flat else self._doubts)
+        return self._check_samples() + ([self._check_plane()] if self._flat else self._doubts) + self._design
 
     def _check_plane(self) -> Finding:
         error_m = max(self._misplaced_m)

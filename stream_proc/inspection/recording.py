@@ -72,7 +72,8 @@ def check_hashes(recording: Recording) -> list[Finding]:
         Finding("SHA-512", "ok", f"{name} matches")
         if matches
         else Finding("SHA-512", "warning", f"{name} does not match its core:sha512; copy it again")
-        for name, matches in check_sha512(recording.path).items()
+        for path in recording.paths
+        for name, matches in check_sha512(path).items()
     ]
 
 

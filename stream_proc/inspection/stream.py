@@ -7,6 +7,7 @@ from stream_proc.radar.pulses import Pulses
 
 _FIRST_PAUSE_S, _LATER_PAUSE_S = 0.1, 2.0  # between probes, in the first round and after it
 _BURST_CYCLE_S = 30.0  # each burst is a segment of its own, so only the first few in this time are checked
+_MODES_CHECKED_S = 6.0  # of that time; a mode that starts later is checked at leisure
 
 
 class StreamCheck:
@@ -20,6 +21,7 @@ class StreamCheck:
         self._start: int | None = None  # of the probe that is due
         self._parts: list[Probe] = []
         self._probes = 0
+        self._hurried = context.mode.start_s % _BURST_CYCLE_S < _MODES_CHECKED_S
 
     def add(self, pulses: Pulses) -> list[str]:
         """Look at the next batch, and keep no reference to it.
@@ -29,7 +31,7 @@ class StreamCheck:
         """
         radar, warnings = self._radar, []
         if self._start is None:
-            self._start = pulses.first_pulse
+            self._start = pulses.first_pulse + (0 if self._hurried else self._pause(0))
             if radar.burst_pulses and radar.clock.seconds(pulses.first_pulse) % _BURST_CYCLE_S > _LATER_PAUSE_S:
                 self._start += radar.burst_pulses
         while self._start < pulses.first_pulse + len(pulses):
@@ -47,12 +49,12 @@ class StreamCheck:
             self._start = stop + self._pause(self._probes)
         return warnings
 
-    def early_warnings(self) -> list[str]:
-        """Those of a segment that ends before its first round does."""
-        return self._warnings() if 0 < self._probes < self._round else []
+    def early_warnings(self, least: int = 1) -> list[str]:
+        """Those of a segment that ends before its first round does, if it has had at `least` so many probes."""
+        return self._warnings() if least <= self._probes < self._round else []
 
     def _warnings(self) -> list[str]:
         return [each.text for each in self._diagnosis.findings() if each.verdict == "warning"]
 
     def _pause(self, probes: int) -> int:
-        return int(self._radar.clock.pulses(_FIRST_PAUSE_S if probes < PROBES else _LATER_PAUSE_S))
+        return int(self._radar.clock.pulses(_FIRST_PAUSE_S if self._hurried and probes < PROBES else _LATER_PAUSE_S))

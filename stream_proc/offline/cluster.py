@@ -20,6 +20,8 @@ from stream_proc.settings import Settings
 
 log = logging.getLogger(__name__)
 
+Paths = tuple[Path, ...]
+
 # A task is at least this long, so that neither its overlaps nor its warm-up add more than a quarter to its cost.
 _LEAST_OVERLAPS, _LEAST_WARM_UPS = 8, 1.5
 _TASKS_AHEAD = 2  # for each of the cluster's threads
@@ -33,7 +35,7 @@ def on_cluster(recording: Recording, settings: Settings, scheduler: str) -> Iter
     overlap, warm_up = reach(context, recording)
     spans, calibrator = list(_spans(recording, overlap, warm_up)), PointingCalibrator(context)
     # Absolute, but with links left as they are: a recording's files must still be found beside each other.
-    path = recording.path.absolute()
+    paths = tuple(path.absolute() for path in recording.paths)
     files = {key: value.absolute() for key, value in settings.terrain if isinstance(value, Path)}
     settings = settings.model_copy(update={"terrain": settings.terrain.model_copy(update=files)})
     with _client(scheduler) as client:
@@ -43,12 +45,14 @@ def on_cluster(recording: Recording, settings: Settings, scheduler: str) -> Iter
         for start, stop in spans:
             ahead = max(_TASKS_AHEAD * sum(client.nthreads().values()), 1)
             for span in itertools.islice(unsurveyed, max(ahead - len(surveys), 0)):
-                surveys.append(client.submit(_survey, path, client.id, settings, *span, pure=False))
+                surveys.append(client.submit(_survey, paths, client.id, settings, *span, pure=False))
             if start > 0 and surveys:
                 blocks += _result(client, surveys.popleft(), scheduler)
             while blocks and blocks[0].pulse < start - overlap:
                 calibrator.add(blocks.popleft())
-            pending.append(client.submit(_task, path, client.id, settings, start, stop, calibrator.state(), pure=False))
+            pending.append(
+                client.submit(_task, paths, client.id, settings, start, stop, calibrator.state(), pure=False)
+            )
             while len(pending) >= ahead:
                 yield from _result(client, pending.popleft(), scheduler)
         while pending:
@@ -82,17 +86,17 @@ def _result(client: Any, task: Any, scheduler: str) -> list:
 
 
 @lru_cache(maxsize=1)
-def _reopened(path: Path, run: str) -> Recording:
+def _reopened(paths: Paths, run: str) -> Recording:
     """A worker reads the navigation log once a run, not once a task."""
-    return Recording(path)
+    return Recording(*paths)
 
 
-def _task(path: Path, run: str, settings: Settings, own_start: int, own_stop: int, calibration: dict) -> list[Part]:
-    return list(process_span(_reopened(path, run), settings, own_start, own_stop, calibration))
+def _task(paths: Paths, run: str, settings: Settings, own_start: int, own_stop: int, calibration: dict) -> list[Part]:
+    return list(process_span(_reopened(paths, run), settings, own_start, own_stop, calibration))
 
 
-def _survey(path: Path, run: str, settings: Settings, own_start: int, own_stop: int) -> list[Repairs]:
-    return survey(_reopened(path, run), settings, own_start, own_stop)
+def _survey(paths: Paths, run: str, settings: Settings, own_start: int, own_stop: int) -> list[Repairs]:
+    return survey(_reopened(paths, run), settings, own_start, own_stop)
 
 
 def _client(scheduler: str) -> Any:

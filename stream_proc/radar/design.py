@@ -3,14 +3,37 @@
 import math
 from dataclasses import dataclass
 
-from stream_proc.radar.header import Radar
+from stream_proc.radar.header import LIGHT_SPEED_MPS, Radar
 
 _LEAST = 1e-6  # keeps the formulas finite straight ahead and in a hover
+_RADIO_EARTH_M = 4 / 3 * 6.371e6
+_LEAST_SECOND_TRIP_DB = 20.0  # a lorry is 10 dB over a car, which is seldom wanted at under 10 dB over the threshold
 
 
 def dwell_pulses(radar: Radar, drift_deg_s: float = 0.0) -> float:
     """Eqs. 19 and 20: the pulses in one crossing of the beam, where the flight adds `drift_deg_s` to the scan."""
     return radar.clock.pulses(radar.beamwidth_deg / max(abs(radar.scan_rate_deg_s + drift_deg_s), _LEAST))
+
+
+def unambiguous_range_m(radar: Radar) -> float:
+    """An echo from further away arrives after the next pulse has left."""
+    return LIGHT_SPEED_MPS / (2 * radar.prf_hz)
+
+
+def second_trip_warning(radar: Radar) -> str | None:
+    """If ground one unambiguous range beyond the swath is in sight, and not much fainter than the swath."""
+    near_m, height_m = radar.reference_range_m, max(radar.altitude_m, 0.0)
+    far_m = near_m + unambiguous_range_m(radar)
+    above_deg = math.degrees(math.asin(height_m / near_m) - math.asin(height_m / far_m))
+    gain = max(float(radar.antenna.elevation_gain(above_deg)), _LEAST)
+    loss_db = 40 * math.log10(far_m / near_m) - 20 * math.log10(gain)
+    if loss_db > _LEAST_SECOND_TRIP_DB or far_m**2 > 2 * _RADIO_EARTH_M * height_m:
+        return None
+    return (
+        f"at a PRF of {radar.prf_hz:g} Hz, second-trip echoes from {far_m / 1000:.3g} km are only {loss_db:.0f} dB "
+        f"weaker than the swath's, and would be reported at {near_m / 1000:.3g} km; lower the PRF, or change it with "
+        "each sweep, which keeps them out of the tracks"
+    )
 
 
 def ground_speed_mps(across_mps: float, along_mps: float, offset_deg: float) -> float:

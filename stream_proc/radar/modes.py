@@ -83,6 +83,11 @@ def _changed(header: Radar, changes: tuple[tuple[str, Any], ...]) -> Radar:
     return Radar.model_validate(dict(header) | fields) if fields else header
 
 
+def differences(radar: Radar, header: Radar) -> dict[str, Any]:
+    """The keys of a `Mode` that make `radar` of the `header`."""
+    return {key: value for key, value in radar if key in Mode.model_fields and value != getattr(header, key)}
+
+
 def check_change(header: Radar, before: Mode, mode: Mode, next_pulse: int, first_pulse: int) -> None:
     """Raise `InputError` unless a batch from `first_pulse` in `mode` can follow the pulses before `next_pulse`."""
     if mode.first_pulse > first_pulse:

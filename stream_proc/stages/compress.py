@@ -5,6 +5,7 @@ from typing import Any
 from stream_proc.conditioning.blocks import Block, Blocks
 from stream_proc.conditioning.conditioner import Conditioner
 from stream_proc.context import Context
+from stream_proc.inspection.diagnosis import PROBES
 from stream_proc.inspection.stream import StreamCheck
 from stream_proc.messages import Spectra
 from stream_proc.radar.pulses import Pulses, referred
@@ -34,6 +35,7 @@ class Compress(Stage[Pulses, Spectra]):
         return self._compress(blocks)
 
     def finish(self) -> Spectra | None:
+        self.notices.update(self.check.early_warnings(PROBES // 2) if self.check else ())
         return self._compress(self._blocks.finish())
 
     def calibration(self) -> dict[str, Any]:

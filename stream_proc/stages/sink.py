@@ -193,7 +193,7 @@ class Sink:
         for block in step.batch.repairs:
             record.add_repairs(block)
         self._store_dwells(step.batch.dwells)
-        if share.mode is not FIRST and share.mode.first_pulse > (record.mode or {}).get("first_pulse", -1):
+        if share.mode.first_pulse > (record.mode or {}).get("first_pulse", -1) and share.mode != FIRST:
             record.mode = share.mode.plain()
             self._log("modes", [{"pulse": share.mode.first_pulse, "time_s": share.mode.start_s, "mode": record.mode}])
 

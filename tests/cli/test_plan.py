@@ -37,9 +37,14 @@ def test_settings_and_channels_change_the_plan(tmp_path):
     assert re.search(r"stap +fits, and `auto` picks it", report)
 
 
-def test_the_default_is_the_airport_and_has_no_warning():
+def test_the_default_is_the_airport_and_its_blind_speeds_go_with_the_prf_that_is_proposed(tmp_path):
     assert run(plan) == run(plan, "airport")
-    assert run(plan).endswith("No warnings.\n")
+    report = run(plan)
+    assert re.search(r"Unambiguous +59.96 km and 37.5 m/s", report)
+    slowest, prf_hz = re.search(r"blind at radial speeds of ([\d.]+) to .* a PRF of (\d+) Hz", report).groups()
+    assert float(slowest) == pytest.approx(37.5 - float(re.search(r"Slowest reported +([\d.]+)", report)[1]), abs=0.2)
+    assert planned(tmp_path, f"modes = [{{}}, {{ prf_hz = {prf_hz} }}]").endswith("No warnings.\n")
+    assert run(plan, "sortie").endswith("No warnings.\n")
 
 
 @pytest.mark.parametrize("name", bundled_scenarios())
@@ -55,7 +60,8 @@ def test_every_bundled_scenario_has_a_plan(name):
         ("radar.prf_hz = 700", [], "clutter fills the PRF"),
         ("radar.prf_hz = 300", [], "the ground will alias"),
         ("radar.prf_hz = 12000", [], "beyond the unambiguous range, 12491 m"),
-        ("radar.pulse_width_s = 1e-3", [], "longer than the time between pulses"),
+        ("modes = [{}, { prf_hz = 7500 }]", [], "second-trip echoes from 35.5 km are only 14 dB weaker"),
+        ("radar.pulse_width_s = 4.2e-4", [], "longer than the time between pulses"),
         ("radar.samples_per_pulse = 128", [], "too few to hold one whole echo"),
         ("[radar]\nreceiver = 'dechirp'\nsamples_per_pulse = 120", [], "hold 50% of the chirp"),
         ("flight.altitude_m = 15400", [], "starts above the ground"),

@@ -1,11 +1,14 @@
 """The pointing's calibration against the simulator's true bearings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from stream_proc.context import Context
 from stream_proc.radar.antenna import Pattern
 from stream_proc.radar.geometry import wrap
+from stream_proc.radar.modes import Mode
 from stream_proc.settings import Settings
 from stream_proc.stages.compress import Compress
 from tests.conditioning.support import compressed, flight, spoilt
@@ -24,6 +27,18 @@ def test_an_offset_and_a_delay_are_told_apart_once_the_scan_has_turned(askew_deg
     for sweep in (slice(256, 2300), slice(3200, 4800)):
         error, sigma = error_deg("matched", result)[sweep], result.navigation.column("pointing_sigma_deg")[sweep]
         assert np.mean(np.square(error / sigma)) < 1.5**2 and np.median(sigma) < 0.15
+
+
+def test_the_estimate_is_held_while_the_clutter_is_silent_and_its_doubt_grows():
+    sim = flight("matched")[0]
+    (stage := Compress(context(sim))).whole(spoilt("matched", askew_deg=0.8))
+    mode = Mode(first_pulse=10**6, start_s=100.0)
+    later = Compress(context(sim).in_mode(mode, stage.calibration()))
+    silence = replace(spoilt("no ground", askew_deg=0.8), first_pulse=mode.first_pulse)
+    held = later.whole(silence).navigation
+    np.testing.assert_allclose(wrap(held.bearing_deg - silence.navigation.bearing_deg, 360), 0.8, atol=0.05)
+    sigma_deg = held.column("pointing_sigma_deg")
+    assert 0.1 < sigma_deg[0] < sigma_deg[-1] < 0.12 and not later.notices
 
 
 def test_a_lopsided_pattern_in_the_header_is_not_taken_for_a_mounting_error():

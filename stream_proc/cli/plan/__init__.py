@@ -24,17 +24,21 @@ def plan(
     For a scenario that gives its transmitter's power, they include the range at which a car is found.
     """
     from stream_proc.cli.plan import detectors, figures
-    from stream_proc.cli.plan.warnings import doppler_warnings, range_warnings
-    from stream_proc.cli.report import print_table, print_warnings, radar_rows
+    from stream_proc.cli.plan.warnings import blind_warnings, doppler_warnings, range_warnings
+    from stream_proc.cli.report import mode_cells, print_table, print_warnings, radar_rows
     from stream_proc.context import Context
     from stream_proc.detection import choose, detector
     from stream_proc.settings.load import load_settings
 
     settings = load_settings(config, overrides)
-    radar, scenario, longest_pulses, warnings = _read(source)
+    radars, scenario, longest_pulses, warnings = _read(source)
+    radar = radars[0]
     beams, context = figures.beams_of(radar), Context(radar, settings)
-    warnings += [*range_warnings(radar), *doppler_warnings(beams, settings)]
+    for each in radars:
+        warnings += [*range_warnings(each), *doppler_warnings(figures.beams_of(each), settings)]
     print_table("Radar", radar_rows(radar))
+    if len(radars) > 1:
+        print_table("Modes; the other tables are of the first", [mode_cells(each) for each in radars])
     if not radar.fixed:
         print_table("Mapping (equations of Li, Xing and Bao, 2006)", figures.mapping_rows(beams, settings))
         print_table("Moving targets, with one channel", figures.mover_rows(beams))
@@ -48,17 +52,18 @@ def plan(
         warnings.append(f"mti.method={method} {reasons[method]}")
     elif pulses := detectors.coherent_pulses(chosen := detector(method)(context)):
         print_table(f"Detection by {method}", detectors.window_rows(chosen, pulses))
+        warnings += blind_warnings(radars, detectors.slowest_speed_mps(chosen))
         if scenario and scenario.power:
             from stream_proc.cli.plan.detection_range import range_rows
 
             rows, shortfalls = range_rows(scenario, method, settings)
             print_table("Detection range: found nine times in ten, clear of the clutter", rows)
             warnings += shortfalls
-    print_warnings(warnings)
+    print_warnings(list(dict.fromkeys(warnings)))
 
 
-def _read(source: str) -> tuple["Radar", "Scenario | None", int | None, list[str]]:
-    """The header, the scenario if it is one, and a recording's longest burst and warnings."""
+def _read(source: str) -> tuple[list["Radar"], "Scenario | None", int | None, list[str]]:
+    """The radar in each mode, the scenario if it is one, and a recording's longest burst and warnings."""
     from sim_radar.scenario import bundled_scenarios, load_scenario
     from stream_proc.formats.recording import Recording
     from stream_proc.formats.sigmf.files import ARCHIVE, META
@@ -66,9 +71,10 @@ def _read(source: str) -> tuple["Radar", "Scenario | None", int | None, list[str
     recorded = ARCHIVE in Path(source).name or any(Path(source + end).is_file() for end in (META, ARCHIVE))
     if source in bundled_scenarios() or source.endswith(".toml") or not (recorded or _is_binary(Path(source))):
         scenario = load_scenario(source)
-        return scenario.header(), scenario, None, []
+        return list(dict.fromkeys(each.header() for each in scenario.timetable() or [scenario])), scenario, None, []
     recording = Recording(source)
-    return recording.radar, None, max(stop - start for start, stop in recording.bursts), list(recording.warnings)
+    radars = list(dict.fromkeys(mode.of(recording.radar) for mode in recording.modes))
+    return radars, None, max(stop - start for start, stop in recording.bursts), list(recording.warnings)
 
 
 def _is_binary(path: Path) -> bool:

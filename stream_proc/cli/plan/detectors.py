@@ -39,12 +39,16 @@ def coherent_pulses(chosen: Detector) -> float | None:
     return chosen.dwell.pulses if isinstance(chosen, TwoPass) else None
 
 
+def slowest_speed_mps(chosen: Detector) -> float:
+    """In the middle of the scan. A detector asks its CPI only for the ground's speeds."""
+    return chosen.min_speed_mps(cast(Cpi, BeamGeometry.at_centre(chosen.context.radar)))
+
+
 def window_rows(chosen: Detector, pulses: float) -> Rows:
     """In the middle of the scan, at the reference range."""
     radar = chosen.context.radar
     swept = isinstance(chosen, TwoPass) and chosen.dwell.swept
-    slowest_mps = chosen.min_speed_mps(cast(Cpi, BeamGeometry.at_centre(radar)))  # which asks only for ground speeds
-    half_mps = radar.blind_speed_mps / 2
+    slowest_mps, half_mps = slowest_speed_mps(chosen), radar.blind_speed_mps / 2
     return [
         ("Beam crossing" if swept else "CPI", f"{pulses:.0f} pulses, {radar.clock.seconds(pulses):.3g} s"),
         ("Speed resolution", f"{radar.blind_speed_mps / pulses:.3g} m/s"),

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from stream_proc.cli.plan.figures import STEEPEST_SQUINT_DEG, SUBAPERTURES, dbs_pulses, squints_deg
-from stream_proc.radar.design import BeamGeometry
-from stream_proc.radar.header import LIGHT_SPEED_MPS, Radar
+from stream_proc.radar.design import BeamGeometry, second_trip_warning, unambiguous_range_m
+from stream_proc.radar.geometry import wrap
+from stream_proc.radar.header import Radar
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.settings import Settings
 
 _LEAST_SHARPENING = 2.0
+_FASTEST_ROAD_MPS = 42.0  # 150 km/h
 
 
 def range_warnings(radar: Radar) -> Iterator[str]:
@@ -21,11 +25,13 @@ def range_warnings(radar: Radar) -> Iterator[str]:
         yield "the samples are too few to hold one whole echo, which blurs range; take more, or shorten the pulse"
     if grid.bandwidth_hz < 0.9 * radar.bandwidth_hz:
         yield f"the samples hold {grid.bandwidth_hz / radar.bandwidth_hz:.0%} of the chirp, blurring range; take more"
-    if radar.reference_range_m + grid.depth_m / 2 > (unambiguous_m := LIGHT_SPEED_MPS * interval_s / 2):
+    if radar.reference_range_m + grid.depth_m / 2 > (unambiguous_m := unambiguous_range_m(radar)):
         yield (
             f"the swath reaches beyond the unambiguous range, {unambiguous_m:.0f} m, so nearer ground folds onto it "
             "unless the elevation beam shuts it out; lower prf_hz"
         )
+    if second_trip := second_trip_warning(radar):
+        yield second_trip
     if radar.receiver != "fmcw" and radar.reference_range_m - grid.depth_m / 2 < radar.altitude_m:
         yield "the swath starts above the ground, so its near part is empty; lengthen the reference range"
 
@@ -58,3 +64,27 @@ def doppler_warnings(beams: list[BeamGeometry], settings: Settings) -> Iterator[
     walk_m = max(beam.walk_m(pulses) for beam, pulses in zip(beams, lit, strict=True))
     if not settings.walk.enabled and walk_m > radar.range_resolution_m:
         yield f"the ground walks {walk_m:.3g} m in a CPI, over one range cell (eq. 11); set walk.enabled=true"
+
+
+def blind_warnings(radars: list[Radar], slowest_mps: float) -> Iterator[str]:
+    """Of the road speeds that all of a radar's modes lose in the clutter, which hides `slowest_mps` about zero."""
+    radar = radars[0]
+    fastest_mps = _FASTEST_ROAD_MPS * BeamGeometry.at_centre(radar).cos_depression
+    blind_mps = np.arange(slowest_mps + 0.05, fastest_mps, 0.05)
+    for each in radars:
+        blind_mps = blind_mps[np.abs(wrap(blind_mps, each.blind_speed_mps)) < slowest_mps]
+    if not len(blind_mps) or 2 * slowest_mps >= radar.blind_speed_mps:  # the latter has a warning of its own
+        return
+    band_mps = np.split(blind_mps, np.flatnonzero(np.diff(blind_mps) > 0.1) + 1)[0]
+    others = ", and in bands above" if len(band_mps) < len(blind_mps) else ""
+
+    def serves(prf_hz: float) -> bool:
+        other = radar.model_copy(update={"prf_hz": prf_hz})
+        fits = not set(range_warnings(other)) - set(range_warnings(radar))
+        return fits and bool((np.abs(wrap(blind_mps, other.blind_speed_mps)) > slowest_mps).all())
+
+    trials_hz = (float(f"{radar.prf_hz * 1.02 ** (step * side):.2g}") for step in range(1, 70) for side in (1, -1))
+    advice = "no one further PRF clears them all, so raise prf_hz or use several"
+    if prf_hz := next(filter(serves, trials_hz), None):
+        advice = f"give some sweeps a PRF of {prf_hz:g} Hz"
+    yield f"road traffic is blind at radial speeds of {band_mps[0]:.3g} to {band_mps[-1]:.3g} m/s{others}; {advice}"

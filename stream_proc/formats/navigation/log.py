@@ -1,6 +1,7 @@
 """A recording's navigation logs, checked against its pulses and brought together at each of them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from stream_proc.formats.sigmf.extension import EXTENSION, Extension
 from stream_proc.formats.sigmf.files import Files
 from stream_proc.formats.sigmf.meta import Metadata
 from stream_proc.radar.attitude import BODY, GEODETIC, PLANE, POINTING, at_antenna
+from stream_proc.radar.header import Origin
 from stream_proc.radar.modes import Timeline
 from stream_proc.radar.navigation import Navigation, tabulated
 
@@ -33,13 +35,22 @@ class NavigationLog:
         metadata: Those that name the logs.
         timeline: The modes, and the header without the flight.
         bursts: The pulses `(start, stop)` of each unbroken stretch.
+        origin: In place of the header's, if the log holds latitudes and longitudes.
 
     Attributes:
-        radar_fields: The fields of `Radar` that the logs give: the flight, the scan, and any reference range.
+        radar_fields: The fields of `Radar` that the logs give: the flight, the first scan, and any reference range.
+        scans: Those of each scan, by the time at which it starts.
         warnings: What was odd or had to be repaired, a line each.
     """
 
-    def __init__(self, files: Files, metadata: Metadata, timeline: Timeline, bursts: list[tuple[int, int]]) -> None:
+    def __init__(
+        self,
+        files: Files,
+        metadata: Metadata,
+        timeline: Timeline,
+        bursts: list[tuple[int, int]],
+        origin: Origin | None = None,
+    ) -> None:
         self.warnings: list[str] = []
         self._timeline, self._bursts_s, radar = timeline, timeline.time_s(np.array(bursts) - [0, 1]), timeline.header
         self._end_s, self._lever_arm_m = float(self._bursts_s[-1, 1]), metadata.extension.lever_arm_m
@@ -52,6 +63,8 @@ class NavigationLog:
         checks.check_columns(logs, logged | set(self._constants), self._lever_arm_m)
 
         fixes = self._rows(logs, PLANE if logged.issuperset(PLANE) else GEODETIC)
+        moved = {"origin": origin} if origin and fixes.names == GEODETIC else {}
+        radar = radar.model_copy(update=moved)
         self._true_north = radar.origin if fixes.names == GEODETIC else None
         if self._true_north:
             checks.check_place(fixes, radar)
@@ -63,11 +76,13 @@ class NavigationLog:
         self._series = {name: self._interpolated(rows) for name, rows in others.items()}
 
         range_m = radar.reference_range_m if ranges is None else float(np.median(self._during(ranges, 0).values))
-        time_s, navigation = self._sampled(range_m)
+        time_s, navigation = self.sampled(range_m)
         if len(time_s) < 2:
             raise InputError(f"{fixes.source}: at no pulse are both position and pointing known; check the logs")
-        self.radar_fields = nominal_flight(time_s, navigation, range_m, radar.beamwidth_deg)
-        self.radar_fields |= {} if ranges is None else {"reference_range_m": range_m}
+        flight, self.scans = nominal_flight(time_s, navigation, range_m, radar.beamwidth_deg)
+        self.radar_fields: dict[str, Any] = flight | next(iter(self.scans.values())) | moved
+        if ranges is not None and not any(mode.reference_range_m for mode in timeline.modes):
+            self.radar_fields["reference_range_m"] = range_m
         self.warnings += checks.check_height(fixes, navigation.position_m, radar.origin)
         self.warnings += checks.check_angles(
             others, ground_track(time_s, navigation.position_m)[1], radar.beamwidth_deg
@@ -93,7 +108,7 @@ class NavigationLog:
         names += BODY if tilts or any(self._lever_arm_m) or not by_bearing else ()
         return [name for name in (*names, "reference_range_m") if name in logged]
 
-    def _sampled(self, reference_range_m: float) -> tuple[Floats, Navigation]:
+    def sampled(self, reference_range_m: float) -> tuple[Floats, Navigation]:
         """The navigation at the times of the pointing's own rows, which catch the ends of a scan best."""
         time_s = next(iter(self._series.values()), self._path).time_s
         first = min(max(int(np.searchsorted(time_s, 0, "right")) - 1, 0), len(time_s) - 2)

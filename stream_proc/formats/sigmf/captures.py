@@ -68,23 +68,26 @@ def find_bursts(metadata: Metadata, samples: int) -> tuple[list[Burst], list[Mod
 def _next_mode(run: _Run, mode: Mode, pulses: int, capture: Capture) -> Mode:
     """The mode that `capture` starts, after so many `pulses` of `mode`. A pause counts as pulses of the old mode."""
     metadata, last, place = run.metadata, run.captures[-1], run.place(len(run.captures))
+    changes = metadata.changes[run.first + len(run.captures)]
     due_s = start_s = mode.start_s + pulses / run.prf_hz
-    if capture.datetime and metadata.start_ns is not None:
+    if "start_s" in changes:
+        start_s = changes["start_s"]
+    elif capture.datetime and metadata.start_ns is not None:
         start_s = (capture.datetime[0] - metadata.start_ns) / 1e9
-        if start_s <= due_s - 1 / run.prf_hz:
-            metadata.warnings.append(
-                f"{place}: core:datetime is {due_s - start_s:.3g} s too early for the pulses before it, so its mode "
-                "is taken to follow them at once; if the clock is good, check prf_hz"
-            )
-            start_s = due_s
     elif capture.global_index is not None:
         skipped = capture.index - last.index - (capture.sample_start - last.sample_start)
         start_s += max(skipped, 0) / run.size / run.prf_hz
+    if start_s <= due_s - 1 / run.prf_hz:
+        metadata.warnings.append(
+            f"{place}: its time is {due_s - start_s:.3g} s too early for the pulses before it, so its mode is taken "
+            "to follow them at once; if the clock is good, check prf_hz"
+        )
+        start_s = due_s
     if start_s - due_s > _LONGEST_GAP_S:
         raise InputError(f"{place}: it starts over a day after the one before; split the recording there")
-    pulses += max(math.floor((start_s - due_s) * run.prf_hz + 0.1), 0)
-    changes = metadata.changes[run.first + len(run.captures)]
-    return Mode(first_pulse=mode.first_pulse + pulses, start_s=start_s, **changes)
+    if (start_s - due_s) * changes.get("prf_hz", metadata.extension.prf_hz) > 0.999:
+        pulses += math.floor((start_s - due_s) * run.prf_hz + 0.1)
+    return Mode.model_validate(changes | {"first_pulse": mode.first_pulse + pulses, "start_s": start_s})
 
 
 def _lost_samples(run: _Run) -> Integers:

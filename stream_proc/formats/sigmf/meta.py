@@ -74,14 +74,16 @@ class Metadata:
         keys, captures = document.get("global"), document.get("captures")
         if not isinstance(keys, dict) or not isinstance(captures, list):
             raise InputError(f"{self.name}: not SigMF metadata; it needs a 'global' object and a list of 'captures'")
+        captures = captures or [{}]  # none implies one, from the first sample
         changes = [self._changes(entry, number) for number, entry in enumerate(captures)]
-        keys = {**(shared or {}), **keys, **{f"{EXTENSION}:{key}": each[key] for each in changes[:1] for key in each}}
+        first = {f"{EXTENSION}:{key}": value for key, value in changes[0].items() if key != "start_s"}
+        keys = {**(shared or {}), **keys, **first}
         if not any(key.startswith(f"{EXTENSION}:") for key in keys):
             raise InputError(f"{self.name}: describes no radar; add the {EXTENSION}: keys (see docs/recordings.md)")
         self.core: Core = self._read(keys, "core", Core, "global")
         check_extensions(self.core.extensions, self.name)
         self.extension: Extension = self._read(keys, EXTENSION, Extension, "global")
-        self.captures = self._read_captures(captures or [{}])  # none implies one, from the first sample
+        self.captures = self._read_captures(captures)
         self._check()
         self.changes = self._changes_of_mode(changes)
 
@@ -105,24 +107,25 @@ class Metadata:
         """The extension's keys in one capture."""
         prefix, keys = f"{EXTENSION}:", entry if isinstance(entry, dict) else {}
         given = {key.removeprefix(prefix): keys[key] for key in keys if key.startswith(prefix)}
-        for key in sorted(given.keys() - set(_MODE_KEYS)):
+        for key in sorted(given.keys() - {*_MODE_KEYS, "start_s"}):
             raise InputError(
                 f"{self.name}, capture {number}: {prefix}{key:.60} cannot change within a recording; "
-                f"a capture may give {', '.join(_MODE_KEYS)}"
+                f"a capture may give {', '.join(_MODE_KEYS)} and start_s"
             )
         return given
 
     def _changes_of_mode(self, given: list[dict[str, Any]]) -> dict[int, dict[str, Any]]:
-        """By the number of each capture that starts a mode: the fields of `Radar` that then differ from the first's."""
+        """By the number of each capture that starts a mode: the keys of its `Mode`, as far as they are given."""
         first = now = {key: getattr(self.extension, key) for key in _MODE_KEYS}
         first["carrier_hz"] = self.captures[0].frequency
         changes: dict[int, dict[str, Any]] = {0: {}}
         for number, (capture, keys) in enumerate(zip(self.captures, given, strict=False)):
             if number and (keys or capture.frequency not in (None, now["carrier_hz"])):
                 keys = keys if capture.frequency is None else keys | {"carrier_hz": capture.frequency}
-                keys = validate(FIRST.plain() | keys, Mode, f"{self.name}, capture {number}").changes
-                if now != (now := now | keys):
-                    changes[number] = {key: value for key, value in now.items() if value != first[key]}
+                mode = validate(FIRST.plain() | keys, Mode, f"{self.name}, capture {number}")
+                timed = {"start_s": mode.start_s} if "start_s" in keys else {}
+                if now != (now := now | mode.changes) or timed:
+                    changes[number] = {key: value for key, value in now.items() if value != first[key]} | timed
         return changes
 
     def _read_captures(self, entries: list[Any]) -> list[Capture]:
@@ -225,12 +228,14 @@ def describe(radar: Radar, datatype: str, navigation: str) -> str:
 
 
 def capture_at(radar: Radar, stored: int, index: int, time_s: float, before: Radar | None = None) -> dict[str, Any]:
-    """After `stored` samples of the data file and `index` of the stream. It says what differs from `before`."""
+    """After `stored` samples of the data file and `index` of the stream. With `before`, it starts a mode."""
     capture: dict[str, Any] = {"core:sample_start": stored, "core:frequency": radar.carrier_hz}
     if index:
         capture["core:global_index"] = index
     if radar.start_time:
         sent = to_utc(from_utc(radar.start_time) + round(time_s * SECOND_NS))
         capture["core:datetime"] = sent.isoformat(timespec="microseconds").replace("+00:00", "Z")
-    changed = (key for key in _MODE_KEYS if before and getattr(radar, key) not in (None, getattr(before, key)))
-    return capture | {f"{EXTENSION}:{key}": getattr(radar, key) for key in changed}
+    if before:
+        changed = {key: value for key in _MODE_KEYS if (value := getattr(radar, key)) != getattr(before, key)}
+        capture |= {f"{EXTENSION}:{key}": value for key, value in (changed | {"start_s": time_s}).items()}
+    return capture
