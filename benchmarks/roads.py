@@ -33,7 +33,7 @@ from stream_proc.tracking.road_check import turned
 
 IN_THE_FIELDS = [{"count": 6, "radial_mps": [8, 14], "across_mps": 6, "model": "car"}]
 ANTENNAS = {"One channel": {}, "Three channels": {"channel_offsets_m": [-0.11, 0, 0.11]}}
-SETTINGS = Settings(roads={"interval_s": 20})
+SETTINGS = Settings(roads={"interval_s": 20}, track={"most_per_s": 1e6})
 
 
 @dataclass
@@ -128,8 +128,8 @@ def checks(seconds: float, seed: int) -> Iterator[list[str]]:
 
 
 def load(seconds: float, seed: int) -> Iterator[list[str]]:
-    """Two sweeps of a real flight's detections, with each copied to many places along its beam."""
-    yield ["Detections in 4 s", "CPU, s", "Memory, MB", "CPU with roads, s", "Memory with roads, MB", "Shed"]
+    """Two sweeps of the flight's detections, each copied to many ranges. None is shed."""
+    yield ["Detections in 4 s", "CPU, s", "Memory, MB", "CPU with roads, s", "Memory with roads, MB"]
     flight, random = fly("One channel", seconds, seed), np.random.default_rng(seed)
     until = round(4 * flight.simulator.radar.prf_hz)
     found = [each for each in flight.reports.detections if each["pulse"] < until]
@@ -139,18 +139,18 @@ def load(seconds: float, seed: int) -> Iterator[list[str]]:
         place = {"east_m": place_m[0], "north_m": place_m[1], "range_m": math.dist(place_m, each["antenna_m"])}
         return each | place | {"id": f"{each['id']}-{number}"}
 
-    for count in (600, 5900, 17700, 59000):
+    for count in (600, 6000, 18000, 60000):
         shifts_m = random.uniform(-2000, 2000, round(count / len(found))).tolist()
         many = [copy(each, *shift) for each in found for shift in enumerate(shifts_m)]
         reports = Reports(until, many, dwells=[each for each in flight.reports.dwells if each["pulse"] < until])
         cells = [str(len(many))]
         for roads in (False, True):
-            products, _, cpu_s = flight.exploit(roads, reports)
+            cpu_s = flight.exploit(roads, reports)[2]
             tracemalloc.start()
             flight.exploit(roads, reports)
             cells += [f"{cpu_s:.2f}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}"]
             tracemalloc.stop()
-        yield [*cells, "yes" if any("most_per_s" in notice for notice in products.notices) else "no"]
+        yield cells
 
 
 def main() -> None:

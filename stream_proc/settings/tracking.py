@@ -19,6 +19,9 @@ class TrackSettings(Section):
     lost_sigma_m: float = Field(
         50.0, gt=0, description="A coasting track this uncertain is called lost: not worth drawing, but it may resume."
     )
-    most_per_s: float = Field(
-        4000.0, ge=1, description="Detections a second that are tracked. Beyond that the weakest are only logged."
+    most_per_s: float | None = Field(
+        None,
+        ge=1,
+        description="Detections a second that are tracked. Beyond that the weakest are only logged. "
+        "Default: 4000, or 1500 with roads.",
     )

@@ -51,13 +51,13 @@ _COPIED = (
 )
 
 
-def measure(detections: list[Detection], row: np.dtype = MEASUREMENT, blind_speed_mps: float = np.nan) -> Measurements:
+def measure(detections: list[Detection], blind_speed_mps: float = np.nan) -> Measurements:
     """Linearises each detection about its own position. `blind_speed_mps` serves for those that give none."""
 
     def column(key: str) -> np.ndarray:
         return np.array([detection[key] for detection in detections], float)
 
-    result = np.zeros(len(detections), row)
+    result = np.zeros(len(detections), MEASUREMENT)
     for key in _COPIED:
         result[key] = column(key)
     result["blind_speed_mps"] = [each.get("blind_speed_mps", blind_speed_mps) for each in detections]

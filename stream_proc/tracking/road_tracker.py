@@ -26,6 +26,7 @@ _HEADING_SIGMA = math.radians(3)  # of a vehicle against its road, bends and cha
 _JUMP_BEAMWIDTHS = 0.08  # a change of the pointing by a usual error bar voids what the tracks made of the roads
 _LEAST_WEIGHT = 1e-5
 _TINY = 1e-300
+_MEASUREMENT = np.dtype([*MEASUREMENT.descr, ("candidates", CANDIDATE, PLACES), ("evidence", "<f8", len(OFFSETS))])
 _SHARED_KEYS = ("east_m", "north_m", "latitude_deg", "longitude_deg", "speed_mps", "heading_deg", "speed_sigma_mps")
 
 
@@ -38,15 +39,14 @@ class Sighting(NamedTuple):
 
 
 class RoadTracker(Tracker):
-    """Also says on which road each detection and each track is. Its caller keeps the attributes up to date.
+    """Also says on which road each detection and each track is.
 
     Attributes:
-        look: The beam's latest.
+        look: The beam's latest, which the caller keeps up to date.
         sightings: By the id of each detection that has been put on a road. The caller takes them out.
     """
 
-    _ROW = ROAD_TRACK
-    _MEASUREMENT = np.dtype([*MEASUREMENT.descr, ("candidates", CANDIDATE, PLACES), ("evidence", "<f8", len(OFFSETS))])
+    _ROW, _MOST_PER_S = ROAD_TRACK, 1500.0
 
     def __init__(self, context: Context, state: dict[str, Any] | None, timeline: Timeline | None) -> None:
         super().__init__(context.radar, context.settings.track, state, timeline)
@@ -91,9 +91,10 @@ class RoadTracker(Tracker):
 
     def _measure(self, detections: list[Detection]) -> Measurements:
         """With each detection's likeliest candidates, whose likelihood here includes the bearing."""
-        measurements = super()._measure(detections)
-        if self._roads:
-            found = self._roads.placer.candidates(measurements, self.check.offsets_deg[-1])
+        plain, measurements = super()._measure(detections), np.zeros(len(detections), _MEASUREMENT)
+        measurements[list(MEASUREMENT.fields or ())] = plain
+        if self._placer:
+            found = self._placer.candidates(plain, self.check.offsets_deg[-1])
             measurements["evidence"] = self.check.evidence(measurements, found, self.check.offset_deg[0])
             found["likelihood"] *= found["bearing_fit"]
             odds = found["likelihood"] * found["density"]
@@ -129,16 +130,17 @@ class RoadTracker(Tracker):
         likelihood = free + followed.sum(1)
         # A track with no past on these roads is placed as a new one would be.
         joining = np.where(tracks["driving"][:, None], _joining(tracks, measurements), _first_look(measurements))
-        afresh, free = resumed + free[:, None] * joining, free * (1 - joining.sum(1))
+        joining *= free[:, None]
+        afresh = resumed + joining
 
         # All that leads to one candidate becomes one guess, with the moments of the mixture.
         shift = mean - candidates["mean"].reshape(-1, 2)[slot]
-        total, first = afresh.ravel() + np.bincount(slot, weight, afresh.size), np.zeros((afresh.size, 2))
+        total, first = (followed + joining).ravel(), np.zeros((afresh.size, 2))
         second = (afresh[..., None] * candidates["variance"]).reshape(-1, 2, 1) * np.eye(2)
         np.add.at(first, slot, weight[:, None] * shift)
         np.add.at(second, slot, weight[:, None, None] * (covariance + shift[:, None] * shift[..., None]))
         first, second = first / (total[:, None] + _TINY), second / (total[:, None, None] + _TINY)
-        share = total.reshape(afresh.shape) / (total.reshape(afresh.shape).sum(1) + free + _TINY)[:, None]
+        share = (followed + joining) / (likelihood[:, None] + _TINY)
         places["weight"], places["edge"] = np.where(share > _LEAST_WEIGHT, share, 0), candidates["edge"]
         places["mean"] = candidates["mean"] + first.reshape(-1, PLACES, 2)
         places["covariance"] = (second - first[:, None] * first[..., None]).reshape(-1, PLACES, 2, 2)

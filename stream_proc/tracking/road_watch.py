@@ -17,7 +17,7 @@ from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.roads import Network, Way
 from stream_proc.tracking.placement import Placer
 from stream_proc.tracking.road_tracker import RoadTracker
-from stream_proc.tracking.traffic import Traffic
+from stream_proc.tracking.traffic import MARGIN_M, Traffic
 from stream_proc.tracking.visibility import Look
 
 Record = dict[str, Any]
@@ -52,11 +52,8 @@ class RoadWatch:
         depth_m = RangeGrid.of(radar).depth_m
         half_scan = math.radians(min(radar.scan_half_width_deg + radar.beamwidth_deg, 90))
         width_m = (2 * radar.reference_range_m + depth_m) * math.sin(half_scan) + depth_m
-        self._reach_m = (
-            _LEAST_REACH_M
-            + width_m
-            + (_FLIGHT_S * radar.speed_mps if self._settings.margin_m is None else self._settings.margin_m)
-        )
+        margin_m = _FLIGHT_S * radar.speed_mps if self._settings.margin_m is None else self._settings.margin_m
+        self._reach_m = _LEAST_REACH_M + width_m + margin_m
         nominal_mps = BeamGeometry.at_centre(radar).ground_speed_mps(context.settings.mti.clutter_beamwidths)
 
         state = state or {}
@@ -137,7 +134,7 @@ class RoadWatch:
                 self._traffic.count(sighting)
                 detection = detection | {"road": sighting.road}
             products.detections.append(detection)
-        products.notices += self._tracker.check.notices()
+        products.notices += self._tracker.check.notices() if self._logged else []
 
     def _look(self, dwell: Record) -> Look:
         radar = self._tracker.timeline.radar_at(dwell["pulse"])
@@ -149,6 +146,7 @@ class RoadWatch:
         assert self._traffic
         rows = self._traffic.close(*waiting)
         self._log_ways([row["way_id"] for row in rows], anchor, products)
+        products.notices += [self._no_road(MARGIN_M)] * (not self._logged)
         products.traffic += [{"pulse": anchor, "start_s": self._start_s, "time_s": end_s, **row} for row in rows]
         self._start_s = None
 
@@ -162,11 +160,13 @@ class RoadWatch:
         self._centre_m = swath_m[:, :2].mean(0).round().tolist()
         self._read({})
         if not self._placer:
-            latitude_deg, longitude_deg = self._centre_deg
-            products.notices.append(
-                f"roads.file has no road within {self._reach_m / 1000:.3g} km of the beam, at latitude "
-                f"{latitude_deg:.1f}, longitude {longitude_deg:.1f}; give a map of that place"
-            )
+            products.notices.append(self._no_road(self._reach_m))
+
+    def _no_road(self, within_m: float) -> str:
+        place = "latitude {:.1f}, longitude {:.1f}".format(*self._centre_deg)
+        return (
+            f"roads.file has no road within {within_m / 1000:.3g} km of the beam, at {place}; give a map of it"
+        )
 
     @property
     def _centre_deg(self) -> tuple[float, float]:

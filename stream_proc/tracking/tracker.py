@@ -19,7 +19,6 @@ from stream_proc.tracking.filter import correct, estimate, hide, predict, start
 from stream_proc.tracking.measurement import (
     ACROSS,
     ALONG,
-    MEASUREMENT,
     RADIAL_SPEED,
     STRAY_BEAMWIDTHS,
     Measurements,
@@ -48,10 +47,10 @@ class Tracker:
 
     Attributes:
         sweep_s: The usual time between two looks at a mover.
-        shed: How many detections have been left out, to stay within `track.most_per_s`.
+        shed: How many detections have been left out, to stay within `most_per_s`.
     """
 
-    _ROW, _MEASUREMENT = TRACK, MEASUREMENT
+    _ROW, _MOST_PER_S = TRACK, 4000.0
 
     def __init__(
         self,
@@ -66,7 +65,8 @@ class Tracker:
         self._frame_pulses = math.ceil(radar.clock.pulses(frame_s))
         # The start of the next frame competes for tracks too, or a frame's edge would part close neighbours.
         self._preview_pulses = self._frame_pulses // 8
-        self._most = math.ceil(settings.most_per_s * (frame_s if radar.scanning else STARE_REPORT_S))
+        self.most_per_s = settings.most_per_s or self._MOST_PER_S
+        self._most = math.ceil(self.most_per_s * (frame_s if radar.scanning else STARE_REPORT_S))
 
         state = state or {"frame": 0, "until": 0, "confirmed": 0, "waiting": [], "tracks": ""}
         self._until: int = state["until"]
@@ -165,7 +165,7 @@ class Tracker:
         return updates
 
     def _measure(self, detections: list[Detection]) -> Measurements:
-        measurements = measure(detections, self._MEASUREMENT, self._radar.blind_speed_mps)
+        measurements = measure(detections, self._radar.blind_speed_mps)
         stray_m = math.radians(STRAY_BEAMWIDTHS * self._radar.beamwidth_deg) * measurements["range_m"]
         measurements["stray_m2"] = stray_m**2
         return measurements

@@ -25,7 +25,7 @@ from stream_proc.tracking.visibility import Look
 Row = dict[str, Any]
 
 _SAMPLE_M = 60.0  # of road, at most, that one point stands for
-_MARGIN_M = 500.0  # ways this near the beam get a row
+MARGIN_M = 500.0  # ways this near the beam get a row
 _LONGEST_STEP_S = 2.5  # between two looks; over a longer gap the beam is not known to have swept
 _SPEEDS_MPS = np.arange(0.5, FASTEST_MPS, 1.0)
 _SPREADS = np.array([0.05, 0.1, 0.15, 0.2, 0.3])[:, None, None]  # of the speeds on one road, over their mean
@@ -76,7 +76,7 @@ class Traffic:
         middle_deg, half_deg = look.bearing_deg - turn_deg / 2, abs(turn_deg) / 2 + self._pad_deg
         near_m, far_m = (math.sqrt(max(each**2 - look.up_m**2, 0)) for each in (look.near_m, look.far_m))
         centre_m = (near_m + far_m) / 2 * direction(middle_deg)[:2] + look[1:3]
-        radius_m = math.hypot((far_m - near_m) / 2, far_m * math.radians(half_deg)) + 2 * _MARGIN_M
+        radius_m = math.hypot((far_m - near_m) / 2, far_m * math.radians(half_deg)) + 2 * MARGIN_M
         sample = np.array(self._tree.query_ball_point(centre_m, radius_m, return_sorted=True), int)
         sight_m = self._point_m[sample] - look[1:4]
         range_m = length(sight_m)
@@ -95,7 +95,7 @@ class Traffic:
         blind = (1 - visible) * (radial_mps > look.blind_speed_mps / 2)
         self._exposure[ways] += by_share @ np.column_stack([visible, blind, _SHARES, np.ones_like(_SHARES)])
 
-        near = np.unique(self._way[sample[outside_m < _MARGIN_M]])
+        near = np.unique(self._way[sample[outside_m < MARGIN_M]])
         new, self._near[near] = near[~self._near[near]], True
         return self._ids[new].tolist()
 

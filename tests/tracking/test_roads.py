@@ -186,8 +186,9 @@ def test_reports_that_miss_the_roads_raise_a_doubt_about_the_clock(busy):
     assert "GPS time is 18 s ahead of UTC" in notice
 
 
-def test_a_map_of_another_place_gets_a_notice_and_costs_no_result(busy):
-    products = exploit([], busy[0])
+@pytest.mark.parametrize("ways", [[], [way(1, [(9000, 0), (9500, 0)])]])
+def test_a_map_of_another_place_gets_a_notice_and_costs_no_result(busy, ways):
+    products = exploit(ways, busy[0])
     assert products.detections == busy[0].detections and len(confirmed(products)) == len(confirmed(busy[1]))
     assert len(products.notices) == 1 and "no road within" in products.notices[0]
 
