@@ -55,7 +55,7 @@ class _Cache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return _load(self._numba_cache, signature, context)
+            return self._numba_cache.load_overload(signature, context)
         except Exception:  # a damaged file can raise anything
             with contextlib.suppress(Exception):
                 for path in self._files():
@@ -90,21 +90,6 @@ class _Cache:
         """Those of every version of this kernel."""
         function = self._kernel.py_func
         return list(Path(self.cache_path).glob(f"{Path(inspect.getfile(function)).stem}.{function.__name__}-*.nb[ic]"))
-
-
-def _load(numba_cache: Any, signature: Any, context: Any) -> Any:
-    """Numba's own loader first imports its whole compiler, which finished machine code does not need.
-
-    Without that, a stage starts up to 0.4 s sooner and holds up to 23 MB less. The way round is private to Numba.
-    """
-    try:
-        from numba.core.runtime import rtsys
-
-        load, start_runtime = numba_cache._load_overload, rtsys.initialize
-    except (ImportError, AttributeError):
-        return numba_cache.load_overload(signature, context)
-    start_runtime(context)
-    return load(signature, context)
 
 
 def _ingredients(value: Any, seen: set[int]) -> Iterator[bytes]:

@@ -6,7 +6,9 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, get_args
 
@@ -23,7 +25,8 @@ _FOLDER = Path("demo-out")
 _MARK = ".demo"  # only a folder that a demo made for itself is ever emptied
 _IMAGES_MB = 300
 _TRAFFIC_INTERVAL_S = 10  # so that the roads have their colours soon
-_STOP_S = 8.0
+_STOP_S, _WARM_START_S = 8.0, 6.0
+_SIMULATOR = sys.executable, "-P", "-m", "sim_radar"
 _PRCTL = getattr(ctypes.CDLL(None), "prctl", None) if sys.platform == "linux" else None
 _SET_PARENT_DEATH_SIGNAL = 1
 
@@ -38,12 +41,14 @@ def demo(
 ) -> None:
     """Run the simulator, the service and the page together, in real time, until Ctrl-C."""
     stop = stop_requested()
+    from sim_radar.faults import Equipment
     from sim_radar.scenario import load_scenario
     from stream_proc.runtime.supervision.supervisor import Supervisor
     from stream_proc.runtime.telemetry.logs import start_logging
     from stream_proc.settings.detection import Method
 
-    traffic = load_scenario(scenario).traffic  # a mistake in it should not have to wait for the stages
+    chosen = load_scenario(scenario)  # a mistake in it should not have to wait for the stages
+    traffic = chosen.traffic
     defaults = {
         ("mti", "method"): scenario in get_args(Method) and scenario,  # a method's own scenario is there to show it
         ("roads", "file"): traffic and traffic.map,
@@ -60,12 +65,27 @@ def demo(
     folder = out if "folder" in given.output.model_fields_set else _scratch_folder()
     settings = settings_from(config, [*ours, *(overrides or [])], folder)
     start_logging(settings.log, "demo")
-    print("Starting. The first time takes a minute or two, to compile the signal processing.", flush=True)
-    with Supervisor(settings) as service:
-        while service.url is None and not stop.wait(0.05):
-            service.check()
+    print("Starting. The first time takes about a minute, to compile the signal processing.", flush=True)
+    with Supervisor(settings, radars=[Equipment(chosen).radar]) as service:
+        _wait_for(service, scenario, stop)
         status = 0 if stop.is_set() else _show(service, scenario, stop)
     raise typer.Exit(status)
+
+
+def _wait_for(service: "Supervisor", scenario: str, stop: threading.Event) -> None:
+    """A slow start means that the stages are compiling. The simulator then does so beside them, on a few pulses."""
+    slow_at, rehearsal = time.monotonic() + _WARM_START_S, None
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [*_SIMULATOR, "record", "--duration=0.01", f"--out={scratch}/few", "--", scenario]
+        try:
+            while (service.url is None or (rehearsal and rehearsal.poll() is None)) and not stop.wait(0.05):
+                service.check()
+                if not rehearsal and time.monotonic() > slow_at:
+                    rehearsal = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        finally:
+            if rehearsal:
+                rehearsal.kill()
+                rehearsal.wait()
 
 
 def _show(service: "Supervisor", scenario: str, stop: threading.Event) -> int:
@@ -74,7 +94,7 @@ def _show(service: "Supervisor", scenario: str, stop: threading.Event) -> int:
 
     settings, url = service.settings, service.url
     access, token = settings.access, http_token(settings.access)
-    command = [sys.executable, "-P", "-m", "sim_radar", "serve", "--to", settings.network.pulses, "--page", str(url)]
+    command = [*_SIMULATOR, "serve", "--to", settings.network.pulses, "--page", str(url)]
     keys = {"STREAM_PROC_ACCESS__KEYS": str(access.keys or ""), "STREAM_PROC_ACCESS__CLIENT": access.client}
     table = Table()
     with (

@@ -48,13 +48,13 @@ def process(
     try:
         notices = recording_warnings(source, settings)
         _warn(notices)
-        with _progress_bar(len(source)) as advance:
-            if scheduler:
-                from stream_proc.offline import store
+        if scheduler:
+            from stream_proc.offline import store
 
+            with _progress_bar(len(source)) as advance:
                 store(source, folder, settings, scheduler, advance, notices)
-            else:
-                _stream(source, settings, advance, notices)
+        else:
+            _stream(source, settings, notices)
     except (KeyboardInterrupt, SystemExit) as stop:
         stored = _closing_line(source, folder, started) if folder.summary.exists() else "nothing was stored"
         print(f"stopped before the end of the {len(source)} pulses: {stored}")
@@ -87,10 +87,11 @@ def _closing_line(source: "Recording", folder: "OutputFolder", started: float) -
     )
 
 
-def _stream(source: "Recording", settings: "Settings", advance: Callable[[int], None], notices: list[str]) -> None:
+def _stream(source: "Recording", settings: "Settings", notices: list[str]) -> None:
     from stream_proc.runtime.supervision.supervisor import Supervisor
 
-    with Supervisor(settings, serves=False, notices=notices) as service:
+    radars = list({mode.of(source.radar): None for mode in source.timeline.modes})
+    with Supervisor(settings, False, notices, radars) as service, _progress_bar(len(source)) as advance:
         from stream_proc.client.sender import Sender
         from stream_proc.runtime.transport.wire import batch_pulses
 

@@ -29,7 +29,7 @@ def find_jitter(cells: Samples, received: Flags, ground_cycles: float) -> Floats
     if not enough(whole):
         return None
     if ground_cycles < 0.5:
-        doppler = np.angle(np.vecdot(cells[:-1], cells[1:], axis=0)) / (2 * np.pi)
+        doppler = np.angle(np.vecdot(cells[:-1, 0].T, cells[1:, 0].T)) / (2 * np.pi)
         cells = cells * (np.abs(doppler) < ground_cycles + 1 / len(cells))
     curvature, slope = Predictor(cells, whole).sensitivity()
     if slope.imag @ slope.imag <= _LEAST_EVIDENCE * np.add.reduce(curvature[0]) / 2:

@@ -69,7 +69,7 @@ def choose(radar: Radar, method: str = "auto", kind: type[Detector] | None = Non
     if (short or (radar.fixed and not dwell.swept)) and not detector("pulse-doppler").unfit_reason(radar):
         return "pulse-doppler"
     # Without motion the ground has no Doppler, and STAP has only movers to train on.
-    if not radar.fixed and not detector("stap").unfit_reason(radar):
+    if radar.channels > 1 and not radar.fixed and not detector("stap").unfit_reason(radar):
         return "stap"
     walk_m = radar.blind_speed_mps / 2 * radar.clock.seconds(dwell.pulses)
     return "backprojection" if walk_m > _MOST_WALK * radar.range_resolution_m else "subaperture"

@@ -12,6 +12,7 @@ from scipy.special import fdtri
 
 from stream_proc.arrays import Floats, Integers, Power
 from stream_proc.dsp.jit import kernel, step
+from stream_proc.dsp.ranks import ranked
 from stream_proc.dsp.simd import SIMD_WIDTH, larger, load, max_of, prefetch, store, sum_of, zeros
 
 _HALF_BLOCK = 2 * SIMD_WIDTH  # one vector of powers
@@ -48,7 +49,7 @@ def noise_level(means: Power) -> Power:
     noise = np.empty_like(means)
     for i in range(bins):
         if blocks < 5:
-            noise[i] = means[i].mean()
+            noise[i] = means[i].sum() / blocks
             continue
         row, out = means[i], noise[i]
         for block in range(blocks - 4):
@@ -185,7 +186,7 @@ def look_past_columns(
                 start = min(max((block - 2) * BLOCK, 0), cells - 2 * len(sums))
                 for k in range(len(sums)):
                     sums[k] = _look_sum(maps, starts[bin_], shifts, first, looks, start + 2 * k)
-                clear = factor * np.partition(sums, len(sums) // 4)[len(sums) // 4] / quartile
+                clear = factor * ranked(sums, len(sums) // 4) / quartile
                 if _CROWDED * clear < given[bin_, block]:
                     thresholds[bin_, block] = max(clear, min(below[block], above[block]))
 
@@ -210,7 +211,9 @@ def exceedances(
     and cells further on a mover is in each map. Most blocks are ruled out by their `maxima`, unread.
     """
     (_, bins, cells), first = maps.shape, (len(slots) - looks) // 2
-    low, high = max(-shifts[1, first : first + looks].min(), 0), cells - max(shifts[1, first : first + looks].max(), 0)
+    low, high = 0, cells
+    for i in range(first, first + looks):
+        low, high = max(low, -shifts[1, i]), min(high, cells - shifts[1, i])
     starts, ceiling = _row_starts(maps, slots, shifts), np.empty_like(thresholds[0])
     unsettled, count = np.empty((thresholds.size + 1, 2), np.int32), 0
     for bin_ in range(bins):
@@ -221,7 +224,7 @@ def exceedances(
             unsettled[count, 0], unsettled[count, 1] = bin_, block
             count += ceiling[block] > thresholds[bin_, block]
 
-    found, totals = [(0.0, 0.0, 0.0, 0.0)][:0], np.empty(BLOCK, np.float32)
+    rows, found, totals = np.empty((count * BLOCK, 4)), 0, np.empty(BLOCK, np.float32)
     for i in range(count):
         bin_, block = unsettled[i, 0], unsettled[i, 1]
         _fetch_block(maps, starts, unsettled[min(i + _AHEAD_BLOCKS, count - 1)])
@@ -235,8 +238,6 @@ def exceedances(
             highest = totals[k] >= max(totals[max(k - 1, 0)], totals[min(k + 1, BLOCK - 1)])
             if totals[k] > limit or (highest and _mean_around(maps, starts[bin_], shifts, looks, start + k) > lower):
                 peak = highest and _is_peak(maps, starts, shifts, looks, bin_, start + k)
-                found.append((float(bin_), float(start + k), totals[k] / max(limit, 1e-30), 1.0 if peak else 0.0))
-    rows = np.empty((len(found), 4))
-    for i, values in enumerate(found):
-        rows[i] = values
-    return rows
+                rows[found, 0], rows[found, 1], rows[found, 3] = bin_, start + k, peak
+                rows[found, 2], found = totals[k] / max(limit, 1e-30), found + 1
+    return rows[:found]

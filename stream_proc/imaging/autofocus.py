@@ -37,7 +37,7 @@ def phase_error(spectrum: Samples, spacing: float, pulses: int) -> Floats | None
         return None
     spectra = np.ascontiguousarray(spectrum.T[chosen])  # [set, cell, Doppler]
     spectra *= 1 / np.sqrt(np.vecdot(spectra, spectra).real + np.float32(1e-30))[..., None]
-    history = np.fft.ifft(spectra, norm="ortho")
+    history = np.fft.ifft(spectra, norm="ortho").astype(np.complex64, copy=False)
     if not _sets_agree(spectra, history):
         return None
     half = min(int(bins / zoom / 2), bins // 2 - 1)
@@ -75,7 +75,7 @@ def _bright_cells(spectrum: Samples) -> Integers:
 
 def _sets_agree(spectra: Samples, history: Samples) -> bool:
     """A quick test that most sharp CPIs fail: whether the same change of phase would begin to sharpen both sets."""
-    one, other = np.vecdot(history, np.fft.ifft(spectra * _power(spectra)), axis=1).imag
+    one, other = np.vecdot(history.mT, np.fft.ifft(spectra * _power(spectra)).mT).imag
     return bool(one @ other > _LEAST_AGREEMENT * math.sqrt((one @ one) * (other @ other)))
 
 
@@ -87,14 +87,14 @@ def _gradient_step(spectra: Samples, steps: Integers, half_window: int) -> Float
     centred = np.zeros(spectra.shape, np.complex64)
     centred[..., offsets] = spectra.take(np.arange(0, power.size, bins).reshape(peaks.shape) + (peaks + offsets) % bins)
     history = np.fft.ifft(centred)[..., steps]
-    products = np.vecdot(history[..., :-1], history[..., 1:] * power.max(axis=-1, keepdims=True), axis=1)
+    products = np.vecdot(history[..., :-1].mT, (history[..., 1:] * power.max(axis=-1, keepdims=True)).mT)
     gradient = np.angle(products * products.sum(axis=-1, keepdims=True).conj()) / (2 * np.pi)
     phase = np.concatenate([np.zeros((2, 1)), gradient.cumsum(axis=-1)], axis=-1)
     return phase - phase[:, [len(steps) // 2]]
 
 
 def _corrected(history: Samples, errors: Floats) -> Samples:
-    return np.fft.fft(history * phasor(-errors)[:, None], norm="ortho")
+    return np.fft.fft(history * phasor(-errors)[:, None], norm="ortho").astype(np.complex64, copy=False)
 
 
 def _sharpness(spectra: Samples) -> Floats:

@@ -119,8 +119,9 @@ class Imager:
         tiles, sweep, resolved = [], cpi.sweep, self._resolves(cpi)
         for piece, (left, top, right, bottom) in enumerate(boxes.tolist()):
             x_m, y_m = np.arange(left + 0.5, right) * pixel_m, np.arange(top + 0.5, bottom) * -pixel_m
-            z_m = level_m if terrain is None else np.float32(terrain.height_m(x_m, y_m[:, None]) - up_m)
-            power = project(image, np.float32(x_m - east_m), np.float32(y_m - north_m), z_m, cuts[piece : piece + 2])
+            z_m = level_m if terrain is None else (terrain.height_m(x_m, y_m[:, None]) - up_m).astype(np.float32)
+            sight_m = (x_m - east_m).astype(np.float32), (y_m - north_m).astype(np.float32), z_m
+            power = project(image, *sight_m, cuts[piece : piece + 2])
             tiles.append(Tile(cpi.anchor, sweep, pixel_m, top, left, power, resolved))
         return tiles
 

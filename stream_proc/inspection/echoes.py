@@ -10,8 +10,9 @@ import numpy as np
 
 from stream_proc.arrays import Floats, Power, Samples
 from stream_proc.context import Context
-from stream_proc.dsp.fast_time.baseband import Baseband, as_complex, pulse_spectrum
-from stream_proc.dsp.tapers import phasor, taylor
+from stream_proc.dsp.fast_time.baseband import Baseband, as_complex
+from stream_proc.dsp.fast_time.compression import Compressor
+from stream_proc.dsp.tapers import phasor
 from stream_proc.inspection.probe import LEADING_PULSES, Probe
 from stream_proc.radar.dwell import Lobe
 from stream_proc.radar.geometry import closing_speed_mps, ground_point, length, wrap
@@ -60,13 +61,7 @@ class EchoMeter:
         self._pointing = context.settings.pointing
         self._grid = grid = RangeGrid.of(radar)
         self._channel = int(np.abs(radar.channel_offsets_m).argmin())
-        self._filter = taylor(grid.frequencies_hz / grid.bandwidth_hz, _SIDELOBE_DB).astype(np.complex64)
-        if radar.receiver == "fmcw":
-            self._filter *= phasor(grid.frequencies_hz * 2 * radar.reference_range_m / LIGHT_SPEED_MPS)
-        elif not radar.dechirps:
-            pulse = pulse_spectrum(radar, grid)
-            self._filter *= pulse.conj() / np.abs(pulse).max()
-            self._filter *= phasor(grid.frequencies_hz * radar.samples_per_pulse / (2 * radar.sample_rate_hz))
+        self._compress = Compressor(radar.model_copy(update={"channel_offsets_m": (0.0,)}), _SIDELOBE_DB)
         # Ranges are sampled twice as finely as needed, so that sharpness does not depend on where a point falls.
         self._offsets_m = np.arange(-grid.bins, grid.bins) * grid.cell_m / 2
         self._swath = slice(grid.bins - grid.cells, grid.bins + grid.cells)
@@ -80,7 +75,7 @@ class EchoMeter:
         samples = np.nan_to_num(probe.samples[:, :, self._channel : self._channel + 1], posinf=0, neginf=0)
         if samples.dtype != np.int16:
             samples = samples / max(np.abs(samples.real).max(), np.abs(samples.imag).max(), 1e-30)
-        samples = as_complex(self._to_baseband(samples))[..., 0]
+        samples = as_complex(self._to_baseband(samples))
         samples = samples - samples.mean()  # an offset would pass for ground
 
         time_s, middle = radar.clock.seconds(probe.numbers - probe.numbers[0]), len(probe) // 2
@@ -111,16 +106,13 @@ class EchoMeter:
 
     def _profiles(self, samples: Samples, align: Samples) -> Samples:
         """[pulse, range], with the ground's walk removed. Every pulse has the same power, and no carrier stands out."""
-        radar, grid = self._radar, self._grid
-        steps = np.arange(grid.band) - grid.band // 2
-        if radar.dechirps:  # time is frequency; the skew is too small to matter here
-            steps = radar.samples_per_pulse // 2 + steps * (1 if radar.chirp_rate_hz_per_s > 0 else -1)
-            spectra = (samples.conj() if radar.receiver == "fmcw" else samples).take(steps, axis=1, mode="wrap")
-        else:
-            spectra = as_complex(np.fft.fft(samples, grid.padded_samples).take(steps, axis=1, mode="wrap"))
-            level = _power(spectra).mean(axis=0)
+        grid = self._grid
+        spectra = np.empty((len(samples), grid.band), np.complex64)
+        self._compress(samples, spectra[:, None])
+        if not self._radar.dechirps:
+            level = _power(spectra).mean(axis=0) / (_power(self._compress.filter) + 1e-30)
             spectra *= np.sqrt(np.minimum(_CARRIER_CAP * np.median(level) / (level + 1e-30), 1))
-        spectra *= align * self._filter
+        spectra *= align
         spectra /= np.sqrt(_power(spectra).sum(axis=1, keepdims=True)) + 1e-30
         return np.fft.fftshift(np.fft.ifft(spectra, 2 * grid.bins, norm="forward"), axes=1)
 

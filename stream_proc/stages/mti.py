@@ -18,9 +18,6 @@ from stream_proc.stages import Stage
 
 _VIEWS_A_SECOND = 4
 
-for _method in detection.AUTOMATIC:
-    detection.detector(_method)  # compiled before the stage says that it is ready
-
 
 class Mti(Stage[Profiles, Candidates]):
     """Keeps the pulse buffer, and has the chosen detector look at it at fixed pulses."""

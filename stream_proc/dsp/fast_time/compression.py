@@ -32,6 +32,7 @@ class Compressor:
         sidelobe_db: How far the range sidelobes lie under the peak.
 
     Attributes:
+        filter: The factor for each frequency.
         peak_gain: The power at the peak of a range profile, of a point whose samples have unit power.
         equivalent_width_m: The energy of a point's range profile, over its peak power.
     """
@@ -40,19 +41,19 @@ class Compressor:
         self._radar = radar = radar.baseband
         self._grid = grid = RangeGrid.of(radar)
         samples, size = radar.samples_per_pulse, grid.padded_samples
-        self._filter = taylor(grid.frequencies_hz / grid.bandwidth_hz, sidelobe_db).astype(np.complex64)
-        response = self._filter.real.copy()  # of a point, across the band
+        self.filter = taylor(grid.frequencies_hz / grid.bandwidth_hz, sidelobe_db).astype(np.complex64)
+        response = self.filter.real.copy()  # of a point, across the band
         if radar.receiver == "fmcw":
             self._taper = rolled_off_taylor(
                 _sample_times_s(radar) * radar.chirp_rate_hz_per_s / grid.bandwidth_hz, sidelobe_db
             )
             self._taper /= np.linalg.norm(self._taper)
             response = rolled_off_taylor(grid.frequencies_hz / grid.bandwidth_hz, sidelobe_db)
-            self._filter = phasor(grid.frequencies_hz * 2 * radar.reference_range_m / LIGHT_SPEED_MPS)
+            self.filter = phasor(grid.frequencies_hz * 2 * radar.reference_range_m / LIGHT_SPEED_MPS)
             peak = self._taper.sum()
         elif radar.dechirps:
-            self._filter /= np.linalg.norm(self._filter)
-            peak = self._filter.sum()
+            self.filter /= np.linalg.norm(self.filter)
+            peak = self.filter.sum()
         else:
             pulse, to_middle = (
                 pulse_spectrum(radar, grid),
@@ -61,9 +62,9 @@ class Compressor:
             # The inverse of the pulse's spectrum. Its conjugate would leave the Fresnel ripple, and far sidelobes.
             power = np.abs(pulse) ** 2
             floor = power.mean() * (_REPLICA_FLOOR if radar.replica else _CHIRP_FLOOR)
-            self._filter *= (to_middle * pulse.conj() / np.maximum(power, floor)).astype(np.complex64)
-            self._filter /= np.linalg.norm(self._filter) * np.sqrt(min(samples, size))
-            self._transform, peak = RangeFft(size, self._filter), (self._filter * pulse / to_middle).sum()
+            self.filter *= (to_middle * pulse.conj() / np.maximum(power, floor)).astype(np.complex64)
+            self.filter /= np.linalg.norm(self.filter) * np.sqrt(min(samples, size))
+            self._transform, peak = RangeFft(size, self.filter), (self.filter * pulse / to_middle).sum()
         if radar.dechirps:
             self._deskew = self._deskew_filter()
             self._work = aligned(max(_CACHE_SAMPLES // (radar.channels * size), 4), radar.channels, size)
@@ -92,7 +93,7 @@ class Compressor:
         direction = 1 if self._radar.chirp_rate_hz_per_s > 0 else -1
         steps = direction * (np.arange(self._grid.band) - self._grid.band // 2)
         taken = work.take(self._radar.samples_per_pulse // 2 + steps, axis=-1, mode="wrap")
-        np.multiply(taken, self._filter, out=out)
+        np.multiply(taken, self.filter, out=out)
 
     def _deskew_filter(self) -> Samples | None:
         """Removes the residual video phase and the skew, where the receiver has not."""

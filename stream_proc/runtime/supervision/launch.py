@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from stream_proc.radar.header import Radar
 from stream_proc.settings import Settings
 
 SUPERVISOR_VARIABLE = "STREAM_PROC_SUPERVISOR"
@@ -16,6 +17,7 @@ class Launch(BaseModel):
     settings: Settings
     serves: bool = True  # false for a recording, which has no subscribers and no HTTP
     notices: list[str] = []  # known before the stream starts, for its summary
+    radars: list[Radar] = []  # if they are known too, only the kernels that they need are compiled
     supervisor_folder: Path | None = None
 
     @classmethod

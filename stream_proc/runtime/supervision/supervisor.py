@@ -11,10 +11,13 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 from stream_proc.errors import InputError
+from stream_proc.radar.header import Radar
+from stream_proc.runtime.supervision.forking import Forked
 from stream_proc.runtime.supervision.launch import SUPERVISOR_VARIABLE, Launch
 from stream_proc.runtime.supervision.watchdog import DRAIN, STOP, health_file, overdue_s
 from stream_proc.runtime.transport import memory
@@ -36,7 +39,7 @@ _RECORDING_HANG_S = 600.0  # no one is waiting for a recording's results by the 
 class _Child:
     stage: str
     lane: int
-    process: subprocess.Popen
+    process: subprocess.Popen | Forked
     failed_starts: int = 0
 
     def __str__(self) -> str:
@@ -63,10 +66,13 @@ class Supervisor:
     Each child's standard input is a pipe from here, so the children also stop if this process is killed.
     """
 
-    def __init__(self, settings: Settings, serves: bool = True, notices: Sequence[str] = ()) -> None:
-        """`notices` go into the summary of each stream."""
+    def __init__(
+        self, settings: Settings, serves: bool = True, notices: Sequence[str] = (), radars: Sequence[Radar] = ()
+    ) -> None:
+        """`notices` go into the summary of each stream. `radars` are those to expect, if they are known."""
         self.failure: str | None = None  # why the service cannot go on
-        self._asked, self._serves, self._notices = settings, serves, list(notices)
+        self._asked = Launch(settings=settings, serves=serves, notices=list(notices), radars=list(radars))
+        self._serves = serves
         self._children: list[_Child] = []
         self._restarts = 0
         self._stopping = threading.Event()
@@ -77,12 +83,12 @@ class Supervisor:
             raise InputError("the stages need Linux or another Unix; here, use stream_proc.process from Python")
         short_enough = len(tempfile.gettempdir()) + len("/stream-proc-12345678") <= _LONGEST_FOLDER
         self._folder = Path(tempfile.mkdtemp(prefix="stream-proc-", dir=None if short_enough else "/tmp"))
-        self.settings = _with_private_links(self._asked, self._folder, self._serves)
-        self._launch = Launch(
-            settings=self.settings, serves=self._serves, notices=self._notices, supervisor_folder=self._folder
-        )
+        self.settings = _with_private_links(self._asked.settings, self._folder, self._serves)
+        self._launch = self._asked.model_copy(update={"settings": self.settings, "supervisor_folder": self._folder})
         self._launch.save()
-        self._children = [_Child(*member, self._start(*member)) for member in members(self.settings.replicas.count)]
+        forks = not self._serves and sys.platform == "linux" and threading.active_count() == 1
+        start = partial(Forked, self._launch) if forks else self._start
+        self._children = [_Child(*member, start(*member)) for member in members(self.settings.replicas.count)]
         self._watcher.start()
         return self
 

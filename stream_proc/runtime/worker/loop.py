@@ -35,7 +35,7 @@ class Worker:
         settings = launch.settings
         self._name, self._lane, self._watchdog = name, lane, watchdog
         self._source = _source(name, lane, settings, sockets)  # first, so that a taken port is reported at once
-        build = _load_stage(name, settings)
+        build = _load_stage(name, launch)
         self._route = _route(name, lane, settings, sockets)
         self._runner = Runner(
             name,
@@ -133,12 +133,14 @@ class Worker:
             self._to_sink.send(link, b"status", {"status": status.model_dump(mode="json")})
 
 
-def _load_stage(name: str, settings: Settings) -> Callable[[Context], Stage]:
-    """Importing compiles the kernels. `mti` imports the detectors that `auto` chooses among, but no other."""
-    if name == "mti" and settings.mti.method != "auto":
-        from stream_proc.detection import detector
+def _load_stage(name: str, launch: Launch) -> Callable[[Context], Stage]:
+    """Importing compiles the kernels. `mti` imports the detectors that it may come to use, and no other."""
+    if name == "mti":
+        from stream_proc.detection import AUTOMATIC, choose, detector
 
-        detector(settings.mti.method)
+        method = launch.settings.mti.method
+        for each in [method] if method != "auto" else map(choose, launch.radars) if launch.radars else AUTOMATIC:
+            detector(each)
     return getattr(import_module(f"stream_proc.stages.{name}"), name.capitalize())
 
 
