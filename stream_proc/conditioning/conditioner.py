@@ -35,13 +35,14 @@ class Conditioner:
         self._raw = RawRepairs(radar, settings.repair, block_pulses)
         self._compress = ThreadedCompressor(radar.baseband, settings.compress.sidelobe_db, settings.replicas.count)
         self._carriers = narrowband.in_spectra(radar) if settings.repair.narrowband_interference else None
-        self._slow_time = slow = SlowTimeRepairs(radar, settings.repair, memory * block_pulses)
+        self._slow_time = slow = SlowTimeRepairs(radar, settings.repair, block_pulses, memory * block_pulses)
         self._centroids = Centroids(context, block_pulses, slow.offsets_m, slow.channel)
         self.pointing = PointingCalibrator(context)
 
         # Each step's memory starts where that of the step before it ends. The first block may be short.
         steps = self._raw, self._carriers, self._slow_time
-        self.warm_up = (1 + sum(step.blocks for step in steps if step) + max(memory, Centroids.blocks)) * block_pulses
+        longest = max(memory, slow.path.blocks + Centroids.blocks)
+        self.warm_up = (1 + sum(step.blocks for step in steps if step) + longest) * block_pulses
         self.preview_blocks = self._raw.preview_blocks
 
     def preview(self, block: Block) -> None:
@@ -50,20 +51,18 @@ class Conditioner:
 
     def __call__(self, blocks: list[Block], spectra: Samples) -> tuple[Navigation, list[Repairs]]:
         """Fill `spectra` [pulse, channel, frequency]; give the corrected navigation, and what was found."""
-        logged = [block.pulses.navigation for block in blocks]
-        navigation = Navigation(np.concatenate([each.table for each in logged]), logged[0].columns)
-        navigation, repairs = navigation.with_columns(**dict.fromkeys(_ADDED, 0)), []
-        bearing_deg, (sigma_deg, received) = navigation.bearing_deg, map(navigation.column, _ADDED)
-        ground, first = phasor(2 * navigation.closed_m / self._radar.wavelength_m), blocks[0].pulses.first_pulse
-        for block, log in zip(blocks, logged, strict=True):
-            start = block.pulses.first_pulse
-            repairs.append(found := Repairs(start, start + log.table.shape[0], {}, {}, block.gaps))
+        table = np.concatenate([block.pulses.navigation.table for block in blocks])
+        navigation = Navigation(table, blocks[0].pulses.navigation.columns).with_columns(**dict.fromkeys(_ADDED, 0))
+        bearing_deg, (sigma_deg, received), repairs = navigation.bearing_deg, map(navigation.column, _ADDED), []
+        for block in blocks:
+            start, first = block.pulses.first_pulse, blocks[0].pulses.first_pulse
+            repairs.append(found := Repairs(start, start + block.pulses.samples.shape[0], {}, {}, block.gaps))
             rows = slice(start - first, found.stop - first)
-            totals = self._in_fast_time(block, spectra[rows], found)
-            cells, received[rows] = self._slow_time(spectra[rows], ground[rows], totals, found), totals > 0
-            due = self._centroids.measure(start, cells, ground[rows], log) if self._calibrates else None
+            totals, log = self._in_fast_time(block, spectra[rows], found), navigation[rows]
+            cells, ground = self._slow_time(spectra[rows], log, totals, found)
+            due = self._centroids.measure(start, cells, ground, log) if self._calibrates else None
             bearing_deg[rows] = self.pointing(bearing_deg[rows], due, found)
-            sigma_deg[rows] = self._note_pointing(found)
+            sigma_deg[rows], received[rows] = self._note_pointing(found), totals > 0
         return navigation, repairs
 
     def _in_fast_time(self, block: Block, spectra: Samples, found: Repairs) -> Power:

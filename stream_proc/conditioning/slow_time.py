@@ -7,10 +7,13 @@ import numpy as np
 from stream_proc.arrays import Flags, Floats, Power, Samples
 from stream_proc.conditioning import phase, vibration
 from stream_proc.conditioning.gain import GainSteps
+from stream_proc.conditioning.path import PathSmoother
 from stream_proc.dsp.fast_time.range_fft import RangeFft
 from stream_proc.dsp.simd import SIMD_WIDTH
+from stream_proc.dsp.tapers import phasor
 from stream_proc.messages import Repairs
 from stream_proc.radar.header import Radar
+from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.settings.conditioning import RepairSettings
 
@@ -29,7 +32,8 @@ class SlowTimeRepairs:
 
     blocks = vibration.BLOCKS + 2  # of memory; the gain and the phase each look one block back
 
-    def __init__(self, radar: Radar, settings: RepairSettings, gain_memory_pulses: int) -> None:
+    def __init__(self, radar: Radar, settings: RepairSettings, block_pulses: int, gain_memory_pulses: int) -> None:
+        self.path, self._turns_per_m = PathSmoother(radar, block_pulses), 2 / radar.wavelength_m
         self._settings, self._ground_cycles = settings, 2 * radar.speed_mps / radar.blind_speed_mps
         self._gain, self._vibration = GainSteps(gain_memory_pulses), vibration.Vibration()
         grid, across_m = RangeGrid.of(radar), np.array(radar.channel_offsets_m)
@@ -45,16 +49,19 @@ class SlowTimeRepairs:
         self._cells_before = np.empty((0, len(self._channels), cells), np.complex64)
         self._received_before = np.empty(0, bool)
 
-    def __call__(self, spectra: Samples, ground: Samples, totals: Power, found: Repairs) -> Samples:
-        """Repair one block [pulse, channel, frequency] in place, and give `channel`'s coarse cells [pulse, cell].
+    def __call__(self, spectra: Samples, log: Navigation, totals: Power, found: Repairs) -> tuple[Samples, Samples]:
+        """Repair one block [pulse, channel, frequency] and its navigation in place.
 
-        `ground` is the phase of the ground in the boresight at each pulse, which the cells are without.
+        Gives `channel`'s coarse cells [pulse, cell] without the phase of the ground in the boresight, and that phase.
         """
         settings, count, received = self._settings, totals.size, totals > 0
         flags = np.concatenate([self._received_before, received])
         known = np.empty((flags.size, *self._cells_before.shape[1:]), np.complex64)
         known[:-count], cells = self._cells_before, known[-count:]
         self._to_cells(spectra[:, self._channels, self._bins], cells)
+        if settings.path and self.path(log, cells[:, 0]):
+            found.counts["path"] = count
+        ground = phasor(self._turns_per_m * log.closed_m)
 
         steps = self._gain.find(found.pulse, totals, known[:, 0]) if settings.gain else None
         factor: np.ndarray | None = self._gain.correction(found.pulse, count)
@@ -77,14 +84,11 @@ class SlowTimeRepairs:
             phase.scaled(spectra, factor.astype(np.complex64))
 
         cells = known[-count:, 0]
-        if (
-            settings.holes
-            and not np.logical_and.reduce(received)
-            and (weights := phase.interpolator(known, flags, count)) is not None
-        ):
+        filled = settings.holes and 0 in totals
+        if filled and (weights := phase.interpolator(known, flags, count)) is not None:
             cells[~received] = weights @ cells
             spectra[~received] = np.tensordot(weights * np.outer(ground[~received], ground.conj()), spectra, 1)
-        return cells
+        return cells, ground
 
     def _phase_error(self, cells: Samples, received: Flags) -> Floats | None:
         jitter = phase.find_jitter(cells, received, self._ground_cycles)

@@ -14,6 +14,7 @@ class RepairSettings(Section):
     leakage: bool = Field(True, description="Subtract the converters' offset, and whatever else is in every pulse.")
     gain: bool = Field(True, description="Undo steps in the receiver's gain.")
     phase: bool = Field(True, description="Remove phase jitter, and with two channels or more, vibration too.")
+    path: bool = Field(True, description="Smooth a live stream's positions, if the clutter shows them to be noisy.")
     holes: bool = Field(True, description="Fill zeroed and missing pulses with predicted clutter.")
 
 

@@ -164,9 +164,7 @@ class RoadWatch:
 
     def _no_road(self, within_m: float) -> str:
         place = "latitude {:.1f}, longitude {:.1f}".format(*self._centre_deg)
-        return (
-            f"roads.file has no road within {within_m / 1000:.3g} km of the beam, at {place}; give a map of it"
-        )
+        return f"roads.file has no road within {within_m / 1000:.3g} km of the beam, at {place}; give a map of it"
 
     @property
     def _centre_deg(self) -> tuple[float, float]:

@@ -4,11 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from sim_radar.scenario import load_scenario
 from sim_radar.simulator import Simulator
 from stream_proc.context import Context
 from stream_proc.dsp.tapers import phasor
+from stream_proc.radar.geometry import ground_point
 from stream_proc.radar.pulses import Pulses
 from stream_proc.settings import Settings
 from stream_proc.settings.conditioning import RepairSettings
@@ -152,6 +154,29 @@ def test_a_runner_who_outshines_the_ground_is_taken_for_no_fault(snr_db):
     sim = Simulator(scenario.model_copy(update={"targets": (runner,)}))
     spectra = Compress(Context(sim.radar, Settings(), watched=False)).whole(sim.pulses(0, 1200))
     assert not any(block.counts for block in spectra.repairs)
+
+
+def test_noisy_positions_are_smoothed():
+    pulses = spoilt("matched", fix_rate_hz=100, position_noise_m=0.005)
+    true_m = flight("matched")[1].navigation.position_m
+
+    def blur_m(switch):
+        """The error that is left in a CPI, but for the straight part, which only shifts the picture."""
+        error_m = compressed("matched", pulses, repair={"path": switch}).navigation.position_m - true_m
+        return signal.detrend(error_m[2000:].reshape(-1, 500, 3), axis=1).std()
+
+    assert blur_m(True) < 0.0005 and blur_m(False) > 0.003
+
+
+def test_a_vibration_that_the_log_has_measured_is_kept():
+    sim, pulses = flight("matched")
+    log, time_s = pulses.navigation.with_columns(), np.arange(len(pulses)) / sim.radar.prf_hz
+    shaken_m = 0.001 * np.sin(2 * np.pi * 60 * time_s)
+    sight_m = ground_point(log.position_m, log.bearing_deg, log.reference_range_m) - log.position_m
+    log.position_m[:] += sight_m * (shaken_m / log.reference_range_m)[:, None]
+    log.closed_m[:] += shaken_m
+    samples = pulses.samples * phasor(2 * shaken_m / sim.radar.wavelength_m)[:, None, None]
+    assert not compressed("matched", Pulses(0, samples, log)).counts
 
 
 def test_a_thread_for_each_lane_changes_nothing():

@@ -27,6 +27,7 @@ _REPAIRS = (
     "leakage",
     "gain",
     "phase",
+    "path",
     "pointing",
 )
 _OF_EACH_PROCESS: list[tuple[str, str, Callable[[Status], float]]] = [

@@ -11,6 +11,7 @@ const REPAIRS = {
   leakage: ["Offset or leakage"],
   gain: ["Gain steps", (size) => size.gain_step_db && `the last ${signed(size.gain_step_db, 1)} dB`],
   phase: ["Phase jitter", (size) => `${fixed(size.phase_jitter_deg, 1)}° RMS`],
+  path: ["Noisy positions"],
   blanked: ["Blanked pulses"],
   pointing: ["Pointing"],
 };
