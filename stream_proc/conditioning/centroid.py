@@ -16,14 +16,14 @@ from stream_proc.radar.geometry import ground_point
 from stream_proc.radar.navigation import Navigation
 
 _BAND_BEAMWIDTHS = 1.1  # to either side; movers and rain beyond it have no say
-_LEAST_ACROSS = 0.3  # of the speed. Nearer to the track, Doppler hardly changes with bearing
+_LEAST_ASIDE_BEAMWIDTHS = 1.5  # from the track; nearer, the two sides of the beam share their Doppler
 _LEAST_LIT = 0.3  # of the range cells; fewer may be a few buildings, or boats on dark water
 _LEAST_WIDTH = 0.5  # of the clutter's expected Doppler spread; a single bright point gives a line
 # Squared coherence of neighbouring cells. Ground is independent from cell to cell, and gives under 0.5 once the beam
 # spans this many Doppler bins. A few bright points reach every cell through their sidelobes, and give nearly 1.
 _MOST_COHERENCE, _COHERENCE_BINS = 0.7, 6
 _GROUPS = 8  # of range cells, whose scatter gives the standard error
-_HEIGHT_SIGMA_M = 30.0  # of the ground, which matters off broadside
+_HEIGHT_SIGMA_M, _MODELLED_SIGMA_M = 30.0, 10.0  # of the ground, without and with a terrain file
 # Beamwidths. Contrast that runs across the whole swath pulls all the groups alike. A scan soon passes it by.
 _LEAST_SIGMA_SWEPT, _LEAST_SIGMA_STARING = 0.01, 0.1
 _STRIDE_DWELLS = 0.65  # often enough that the pull of bright ground entering the beam is undone as it leaves
@@ -38,6 +38,7 @@ class Centroid(NamedTuple):
     rate_deg_s: float  # of the logged bearing
     fresh: float  # how much of the beam was new ground; overlapping beams share their errors
     deg_per_mps: float  # what an error of the logged velocity would do to `error_deg`
+    height_deg: float  # and what the usual error of the ground's height does; it grows towards the track
 
 
 class Centroids:
@@ -50,6 +51,10 @@ class Centroids:
         self._radar, self._terrain, self._lobe = context.radar, context.terrain, Lobe.of(context.radar.antenna)
         self._offsets_m = offsets_m[1:-1:2]  # the taper in `_mix` leaves every second cell independent
         self._across_m, self._blind_speed_mps = context.radar.channel_offsets_m[channel], context.radar.blind_speed_mps
+        self._height_sigma_m = _MODELLED_SIGMA_M if context.settings.terrain.file else _HEIGHT_SIGMA_M
+        self._least_across = min(
+            _LEAST_ASIDE_BEAMWIDTHS * math.radians(context.radar.beamwidth_deg), 0.3
+        )  # of the speed
         self._stride = int(min(max(_STRIDE_DWELLS * dwell_pulses(context.radar) // block_pulses, 1), _MOST_STRIDE))
         self._block_pulses, self._sweep, self._age, self._unmeasured = block_pulses, -1.0, 0, 0
 
@@ -93,7 +98,7 @@ class Centroids:
         along_mps, across_mps, speed_mps = float(seen_mps.real), float(seen_mps.imag), float(abs(seen_mps))
         beamwidth = math.radians(radar.beamwidth_deg)
         beam_cycles = abs(across_mps) * beamwidth / blind_speed_mps
-        if abs(across_mps) <= _LEAST_ACROSS * speed_mps or beam_cycles * _BAND_BEAMWIDTHS > 0.4:
+        if abs(across_mps) <= self._least_across * speed_mps or beam_cycles * _BAND_BEAMWIDTHS > 0.4:
             return None
         closing_mps = (sight_m @ velocity_mps / np.hypot(ground_range_m, sight_m[:, 2] + 1e-9))[used]
         closing_mps -= along_mps * (lobe.rms_width * beamwidth) ** 2 / 2  # the mean over the beam
@@ -111,7 +116,7 @@ class Centroids:
             return None
 
         deg_per_mps, sin_depression = math.degrees(1 / abs(across_mps)), max(1 - cos_depression**2, 0) ** 0.5
-        height_mps = along_mps * sin_depression / cos_depression**2 * _HEIGHT_SIGMA_M / slant_m
+        height_mps = along_mps * sin_depression / cos_depression**2 * self._height_sigma_m / slant_m
         least_deg = radar.beamwidth_deg * (_LEAST_SIGMA_SWEPT if radar.scanning else _LEAST_SIGMA_STARING)
         ground_deg_s = rate_deg_s + math.degrees(across_mps / (slant_m * cos_depression**2))
         return Centroid(
@@ -120,6 +125,7 @@ class Centroids:
             rate_deg_s=rate_deg_s,
             fresh=min(abs(ground_deg_s) * count * pri_s / radar.beamwidth_deg, 1.0),
             deg_per_mps=deg_per_mps,
+            height_deg=math.degrees(height_mps / across_mps),
         )
 
 

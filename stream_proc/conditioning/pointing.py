@@ -33,7 +33,7 @@ _DRIFT_DEG2_PER_S = 1e-4  # a heading that nothing checks wanders by a quarter o
 _COPY_EVERY_S = 0.5
 
 UNCHECKED = (
-    "the clutter has not shown where the antenna points (as in a hover, along the track, or over calm water), so until "
+    "the clutter has not shown where the antenna points (as in a hover, or over calm water), so until "
     "it does the error bars take the logged bearing as exact; give its accuracy as pointing.sigma_deg"
 )
 
@@ -57,7 +57,8 @@ class _Sums:
     latest_s: float = 0.0  # this and the next are of the last centroid
     rate: float = 0.0
     count: float = 0.0  # of independent centroids
-    deg_per_mps: float = 0.0  # summed with w
+    deg_per_mps: float = 0.0  # this and the next are summed with w
+    height_deg: float = 0.0
     moments: Floats = field(default_factory=lambda: np.zeros((3, 3)))  # of w z z
     group: Floats = field(default_factory=lambda: np.zeros(3))  # of w z, over the last `group_beams`
     group_beams: float = 0.0
@@ -65,7 +66,7 @@ class _Sums:
     group_moments: Floats = field(default_factory=lambda: np.zeros((3, 3)))  # and the moments of their means
 
     def fade(self, share: float) -> None:
-        for name in ("count", "deg_per_mps", "moments", "group", "groups", "group_moments"):
+        for name in ("count", "deg_per_mps", "height_deg", "moments", "group", "groups", "group_moments"):
             self.__dict__[name] *= share
 
 
@@ -147,6 +148,7 @@ class PointingCalibrator:
         sums.moments += weight * z[:, None] * z
         sums.group += weight * z
         sums.count, sums.deg_per_mps = sums.count + share, sums.deg_per_mps + weight * centroid.deg_per_mps
+        sums.height_deg += weight * centroid.height_deg
         sums.beams, sums.group_beams = sums.beams + centroid.fresh, sums.group_beams + centroid.fresh
         sums.heard_s, sums.latest_s, sums.rate = sums.heard_s + span_s, time_s, rate
         sums.trusted |= sums.beams > _LEAST_BEAMS or sums.heard_s > max(_LEAST_S, sums.tried_s / 2)
@@ -165,8 +167,9 @@ class PointingCalibrator:
         count = min(sums.count, 1)  # however little the beam moves, it has made one measurement
         moments = (sums.moments * ((max(sums.groups - 1, 0) + _PRIOR_GROUPS) / (misfit + prior * count))).tolist()
 
-        # A velocity error across the track looks exactly like an offset, under every hypothesis.
-        doubt = (given.velocity_sigma_mps * sums.deg_per_mps / sums.moments.item(0) / _OFFSET_SIGMA_DEG) ** 2
+        # An error of the velocity, or off broadside of the ground's height, looks exactly like an offset.
+        doubt = (given.velocity_sigma_mps * sums.deg_per_mps) ** 2 + sums.height_deg**2
+        doubt /= (sums.moments.item(0) * _OFFSET_SIGMA_DEG) ** 2
         fits = [_solve(moments, askew + doubt, late, sums.rate * late) for askew, late in _HYPOTHESES]
         log_odds = [
             fit.log_odds + math.log(_FAULT_ODDS) * sum(each) for fit, each in zip(fits, _HYPOTHESES, strict=True)
