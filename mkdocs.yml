@@ -23,6 +23,7 @@ nav:
       - import.md
       - checks.md
       - operations.md
+      - modes.md
       - deployment.md
       - page.md
       - exports.md

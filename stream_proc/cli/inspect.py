@@ -22,8 +22,8 @@ def inspect(
     settings, recording = load_settings(config, overrides), Recording(path)
     findings, pulses = inspect_recording(recording, settings)
     print_table("Recording", recording_rows(recording))
-    if not recording.radar.fixed:
-        print_table("Legs", leg_rows(recording))
+    if legs := leg_rows(recording):
+        print_table("Legs", legs)
     if len(recording.modes) > 1:
         print_table("Modes", mode_rows(recording))
     findings += check_hashes(recording)

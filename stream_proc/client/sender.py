@@ -40,7 +40,7 @@ class Sender:
         address: The service's `network.pulses`; by default tcp://127.0.0.1:5550.
         live: False for a recording, which would rather wait than lose pulses.
         backlog_mb: The most memory for pulses whose results are not yet stored, in megabytes. An exact replay
-            needs about a sweep of them, and the repairs' warm-up of 6 to 11 s before that.
+            needs about a sweep of them, and the repairs' warm-up of about 5 s before that.
         keys: The folder made by `stream-proc keys`, if the service uses keys.
         client: Whose key in that folder to use.
         shared_memory: Pass samples through `/dev/shm` if the service shares it.

@@ -7,6 +7,7 @@ import os
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from stream_proc.errors import InputError
 from stream_proc.formats.atomic import replacing
-from stream_proc.formats.recording_parts import Part, in_order, joined
+from stream_proc.formats.recording_parts import Part, in_order, joined, same_pulses
 from stream_proc.formats.sigmf.data import component_type, to_stored
 from stream_proc.formats.sigmf.files import DATA, META, prefix_of
 from stream_proc.formats.sigmf.meta import capture_at, describe
@@ -71,12 +72,15 @@ class Recording:
         Missing pulses are zeros, and the navigation is NaN within a long hole in the log.
 
         Raises:
-            InputError: The mode changes among them.
+            InputError: The mode changes among them. Only `batches` tells a mere change of scan.
         """
         start, stop = self._within(start, stop)
-        (_, change, mode), *later = self.timeline.spans(start, stop)
+        (_, change, mode), *later = self._of_pulses.spans(start, stop)
         if later:
             raise InputError(f"{self.path}: the mode changes at pulse {change}; read up to there, or use batches()")
+        return self._read(start, stop, mode)
+
+    def _read(self, start: int, stop: int, mode: Mode) -> Pulses:
         numbers = range(min(start, len(self) - 1) // _BLOCK_PULSES, max(stop - 1, 0) // _BLOCK_PULSES + 1)
         parts = [self._block(n)[max(start - n * _BLOCK_PULSES, 0) : stop - n * _BLOCK_PULSES] for n in numbers]
         navigation = _joined(parts or [self._block(0)[:0]])
@@ -99,8 +103,17 @@ class Recording:
         if size < 1:
             raise InputError(f"a batch must hold at least one pulse (got {size})")
         bursts = self._bursts_in(*self._within(start, stop))
-        spans = (span[:2] for burst in bursts for span in self.timeline.spans(*burst))
-        return (self.read(first, min(first + size, high)) for low, high in spans for first in range(low, high, size))
+        spans = (span for burst in bursts for span in self.timeline.spans(*burst))
+        return (self._read(n, min(n + size, high), mode) for low, high, mode in spans for n in range(low, high, size))
+
+    @cached_property
+    def _of_pulses(self) -> Timeline:
+        """Without the modes that change only the scan."""
+        kept = self.modes[:1]
+        for mode in self.modes[1:]:
+            paused = abs(kept[-1].time_s(mode.first_pulse, self.radar) - mode.start_s) > 1e-9
+            kept += [mode] if paused or not same_pulses(mode.of(self.radar), kept[-1].of(self.radar)) else []
+        return Timeline(self.radar, kept)
 
     def _within(self, start: int, stop: int | None) -> tuple[int, int]:
         start = min(max(start, 0), len(self))

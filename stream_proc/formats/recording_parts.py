@@ -76,6 +76,11 @@ def _with_scans(timeline: Timeline, scans: dict[float, dict[str, float]], stop: 
     return Timeline(timeline.header, modes)
 
 
+def same_pulses(radar: Radar, other: Radar) -> bool:
+    """Whether two modes differ only in their flight and their scan."""
+    return all(getattr(radar, key) == getattr(other, key) for key in _SENT)
+
+
 def in_order(paths: list[Path]) -> list[Part]:
     """Opened, the earliest first."""
     opened = [(files, Channels(files)) for files in map(Files, paths)]
@@ -106,7 +111,7 @@ def joined(parts: list[Part]) -> tuple[Radar, list[Mode], list[tuple[int, int]]]
             )
         for mode in part.timeline.modes:
             radar = mode.of(part.timeline.header)
-            same = all(getattr(radar, key) == getattr(last, key) for key in _SENT) and alike(dict(radar), dict(last))
+            same = same_pulses(radar, last) and alike(dict(radar), dict(last))
             if mode.first_pulse or abs(late) > 0.5 or not same:  # or else the recorder only began a new file
                 start = {"first_pulse": part.first_pulse + mode.first_pulse, "start_s": part.start_s + mode.start_s}
                 modes.append(Mode.model_validate(differences(radar, header) | start))

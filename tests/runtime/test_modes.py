@@ -70,8 +70,7 @@ def test_a_recording_keeps_each_mode_and_its_times(sortie):
         true, found = mode.of(sortie.simulator.radar), read.of(sortie.recording.radar)
         for key in ("prf_hz", "carrier_hz", "samples_per_pulse", "reference_range_m", "scan_rate_deg_s"):
             assert getattr(found, key) == pytest.approx(getattr(true, key), rel=0.01 * key.startswith("scan"))
-    for pulses in sortie.simulated:
-        again = sortie.recording.read(pulses.first_pulse, pulses.first_pulse + len(pulses))
+    for pulses, again in zip(sortie.simulated, sortie.batches, strict=True):
         np.testing.assert_array_equal(again.samples, pulses.samples)
         np.testing.assert_allclose(again.navigation.position_m, pulses.navigation.position_m, atol=1e-6)
     with pytest.raises(InputError, match="the mode changes at pulse 3334"):

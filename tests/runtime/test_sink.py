@@ -171,3 +171,15 @@ def test_the_exports_hold_every_figure_of_a_real_detection_and_the_dwells_betwee
     assert figures - set(columns) == {"pulse"}
     times_s = [dwell.time_s for dwell in run.dwells()]
     assert times_s == pytest.approx([step / 6 for step in range(24)], abs=0.01)  # 3 degrees at 18 a second
+
+
+def test_the_checkpoint_does_not_grow_with_the_streams_of_a_folder(tmp_path):
+    sizes = []
+    for run in range(2):
+        with Sink(tmp_path, Settings()) as sink:
+            for stream in range(10):
+                sink.begin(f"flight {run} {stream}", RADAR)
+                sizes.append((tmp_path / ".checkpoint.json").stat().st_size)
+    assert max(sizes) < 1.01 * sizes[0]
+    keys = [stream["key"] for stream in json.loads((tmp_path / "summary.json").read_text())["streams"]]
+    assert keys == [f"flight {run} {stream}" for run in range(2) for stream in range(10)]

@@ -7,6 +7,8 @@ import numpy as np
 import pymap3d
 import pytest
 
+from stream_proc.radar.geometry import wrap
+from stream_proc.radar.modes import Mode, Timeline
 from stream_proc.settings.tracking import TrackSettings
 from stream_proc.tracking import Tracker
 from tests.tracking.support import CIRCLING, RADAR, STARING, Mover, detect, error_m, mover_of, track, traffic
@@ -178,3 +180,34 @@ def test_tracks_saved_in_the_first_format_go_on():
     state, found = json.loads(Path(__file__).with_name("checkpoint-1.json").read_text()), detect(traffic(1), 12)
     resumed = Tracker(RADAR, TrackSettings(), state).advance([each for each in found if each["pulse"] >= 15000], 30000)
     assert len(resumed) == 3 and resumed == track(found, 12)[-4:-1]
+
+
+def with_two_prfs(mover, seen_at=(2500, 3200), ambiguous=False):
+    """The updates of 20 s in which the PRF changes with each sweep of 2 s. An ambiguous speed is the slowest alias."""
+    prfs_hz = [2500, 3200] * 5
+    firsts = np.cumsum([0, *prfs_hz]) * 2
+    modes = [Mode(first_pulse=firsts[n], start_s=2 * n, prf_hz=prf_hz) for n, prf_hz in enumerate(prfs_hz)]
+    timeline, found = Timeline(RADAR, modes), []
+    for each in detect([mover], 20):
+        radar = timeline.radar_at(pulse := int(timeline.pulse_at(each["time_s"])))
+        folded_mps = float(wrap(each["radial_speed_mps"], radar.blind_speed_mps))
+        if ambiguous:
+            each |= {"radial_speed_mps": folded_mps, "alias_sigma_mps": each["speed_sigma_mps"], "speed_sigma_mps": 20}
+        if radar.prf_hz in seen_at and abs(folded_mps) > each["min_speed_mps"]:
+            found.append(each | {"pulse": pulse, "blind_speed_mps": radar.blind_speed_mps})
+    tracker = Tracker(RADAR, TrackSettings(), timeline=timeline)
+    return [update for update in tracker.advance(found, firsts[-1]) if update["status"] == "confirmed"]
+
+
+def test_a_mover_at_one_prfs_blind_speed_is_tracked_by_the_other():
+    updates = with_two_prfs(Mover((0, 0), (38, 0)))
+    assert [update["track_id"] for update in updates] == [1] * 4
+
+
+def test_two_prfs_settle_an_ambiguous_speed():
+    updates = with_two_prfs(Mover((0, 0), (29, 0)), ambiguous=True)
+    assert len(updates) == 9 and all(abs(update["velocity_mps"][0] - 29) < 1 for update in updates)
+
+
+def test_what_one_prf_alone_sees_in_the_clear_is_a_second_trip_echo():
+    assert not with_two_prfs(Mover((0, 0), (15, 0)), seen_at=[2500])

@@ -17,6 +17,7 @@ _TRACKING_RATES = 3.0  # following a spot takes speed / range; up to this many t
 _SLOWEST_CROSSING_S = 20.0  # nor is a beam that takes longer than this to move by its own width
 _BROADSIDE_DEG = 90.0
 _UNLIKE = 1.5  # scans whose rates or sectors differ by this factor need windows of their own
+_HOLE_STEPS = 5  # of the log; a sweep with such a hole says nothing of the scan
 _STILL_S, _STILL_STEP_S = 4.0, 0.05  # a shorter stare is a pause in the scan
 
 
@@ -55,10 +56,13 @@ def nominal_flight(
         return figures, scan, angles_deg[steadier]
 
     whole, scan, angle_deg = scan_of(slice(None))
-    starts = _changes(time_s, angle_deg, scan.rows, _still(time_s, angles_deg, slowest_deg_s), beamwidth_deg)
+    holes = np.diff(time_s) > _HOLE_STEPS * np.median(np.diff(time_s)) + _STILL_STEP_S
+    still = _still(time_s, angles_deg, holes, slowest_deg_s)
+    starts = _changes(time_s, angle_deg, scan.rows, still, holes, beamwidth_deg)
     scans: dict[float, dict[str, float]] = {}
     for start, stop in pairwise([0, *starts, len(time_s) - 1] if starts else []):
-        figures = scan_of(slice(start, stop + 1))[0]
+        fringe = (stop - start) // 4 if still[start] else 0  # in which the scans on either side run out
+        figures = scan_of(slice(start + fringe, stop + 1 - fringe))[0]
         if not scans or not alike(figures, next(reversed(scans.values()))):
             scans[float(time_s[start])] = figures
     return _rounded(speed_mps=speed_mps, altitude_m=altitude_m), scans if len(scans) > 1 else {0.0: whole}
@@ -78,24 +82,28 @@ def _rounded(**figures: float) -> dict[str, float]:
     return {name: round(float(value), 2) + 0.0 for name, value in figures.items()}
 
 
-def _still(time_s: Floats, angles_deg: Floats, slowest_deg_s: float) -> Flags:
+def _still(time_s: Floats, angles_deg: Floats, holes: Flags, slowest_deg_s: float) -> Flags:
     """The rows in which one of the angles [angle, row] stays put for some seconds."""
     even_s, size = np.arange(time_s[0], time_s[-1], _STILL_STEP_S), round(_STILL_S / _STILL_STEP_S) + 1
     if not 2 * size < len(even_s) < 1e7:
         return np.zeros(len(time_s), bool)
-    windows = sliding_window_view([np.interp(even_s, time_s, each) for each in angles_deg], size, axis=1)
+    even_deg = np.array([np.interp(even_s, time_s, each) for each in angles_deg])
+    even_deg[:, holes[time_s.searchsorted(even_s, "right") - 1]] = np.nan
+    windows = sliding_window_view(even_deg, size, axis=1)
     held = np.ptp(windows, axis=2).min(0) < slowest_deg_s * _STILL_S / 2
     return np.interp(time_s, even_s, np.convolve(held, np.ones(size)) > 0) > 0.5
 
 
-def _changes(time_s: Floats, angle_deg: Floats, ends: list[int], still: Flags, beamwidth_deg: float) -> list[int]:
+def _changes(
+    time_s: Floats, angle_deg: Floats, ends: list[int], still: Flags, holes: Flags, beamwidth_deg: float
+) -> list[int]:
     """The rows at which a stare starts or ends, or a sweep starts that is unlike those before it."""
     turns = {row for row in ends[1:-1] if not still[row]}
     cuts = sorted({0, *turns, *(np.flatnonzero(np.diff(still)) + 1).tolist(), len(time_s) - 1})
     starts, rate_deg_s, sector_deg = list[int](), None, None
     for start, stop in pairwise(cuts):
         rows, travel_deg = slice(start, stop + 1), abs(angle_deg[stop] - angle_deg[start])
-        if still[start] or travel_deg > beamwidth_deg:
+        if still[start] or (travel_deg > beamwidth_deg and not holes[max(start - 1, 0) : stop + 1].any()):
             rate = 0.0 if still[start] else _rate_deg_s(time_s[rows], angle_deg[rows])
             sector = travel_deg if start in turns and stop in turns else None  # or it is cut short
             resized = sector and sector_deg and not _near(sector, sector_deg)
