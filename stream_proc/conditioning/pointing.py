@@ -105,7 +105,8 @@ class PointingCalibrator:
                 centroid, blocks = due
                 most_deg = _MOST_DOUBT_BEAMWIDTHS * context.radar.beamwidth_deg
                 found.centroid.extend([stop_s, blocks * (stop_s - start_s)])
-                if centroid and centroid.deg_per_mps * self._settings.velocity_sigma_mps < most_deg:
+                useful = centroid and centroid.deg_per_mps * self._settings.velocity_sigma_mps < most_deg
+                if centroid and useful and math.isfinite(sum(centroid)):
                     found.centroid.extend(map(float, centroid._replace(fresh=min(blocks * centroid.fresh, 1.0))))
             self.add(found)
         self.calibration = now = self._fitted

@@ -16,12 +16,12 @@ class StreamCheck:
     def __init__(self, context: Context) -> None:
         self._radar, self._diagnosis = context.radar, Diagnosis(context)
         self._span = span_pulses(context.radar)
+        self._hurried = context.mode.start_s % _BURST_CYCLE_S < _MODES_CHECKED_S
         burst = context.radar.burst_pulses
         self._round = PROBES if burst is None else min(max(burst // (self._span + self._pause(0)), 1), PROBES)
         self._start: int | None = None  # of the probe that is due
         self._parts: list[Probe] = []
         self._probes = 0
-        self._hurried = context.mode.start_s % _BURST_CYCLE_S < _MODES_CHECKED_S
 
     def add(self, pulses: Pulses) -> list[str]:
         """Look at the next batch, and keep no reference to it.

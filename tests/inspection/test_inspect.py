@@ -319,7 +319,7 @@ def test_the_command_summarises_and_warns(tmp_path):
     def report(faults, *flags):
         return run(inspect, saved(tmp_path, *spoil(*simulated(), faults)), *flags)
 
-    for text in ("300 in 0.12 s, cf32_le, simulated", "110 m/s at 3000 m", "staring, 50 deg right", "No warnings."):
+    for text in ("300 in 0.12 s, cf32_le, simulated", "110 m/s at 3000 m", "looking at 50 deg right", "No warnings."):
         assert text in report(set())
     assert "make chirp_rate_hz_per_s 2.5e+13" in report({"Chirp sign"})
 

@@ -23,6 +23,7 @@ from sim_radar.scenario import (
     bundled_scenarios,
     load_scenario,
 )
+from sim_radar.scenario.radar import Setting
 from sim_radar.scene.world import World
 from sim_radar.simulator import Simulator
 from sim_radar.truth import TrueCrossing, read_truth
@@ -126,12 +127,13 @@ def test_an_unknown_name_is_told_the_bundled_ones():
 
 def test_the_manual_names_every_key_and_its_examples_work(tmp_path, capsys):
     manual = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text()
-    models = (Scenario, Waveform, Antenna, Flight, Clutter, Target, Population, Road, Traffic, Faults)
+    models = (Scenario, Waveform, Antenna, Flight, Setting, Clutter, Target, Population, Road, Traffic, Faults)
     keys = [key for model in models for key in model.model_fields] + [field.name for field in fields(TrueCrossing)]
     assert not [key for key in keys if not re.search(rf"`\[*{key}\b", manual)]
 
-    examples = dict(re.findall(r"```(\w+)\n(.*?)```", manual, re.DOTALL))
-    (tmp_path / "example.toml").write_text(examples["toml"])
-    assert len(Simulator(load_scenario(tmp_path / "example.toml")).truth().vehicles) == 4
-    exec(examples["python"], {})
+    *scenarios, program = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)
+    for scenario, vehicles in zip(scenarios, (4, 0), strict=True):
+        (tmp_path / "example.toml").write_text(scenario)
+        assert len(Simulator(load_scenario(tmp_path / "example.toml")).truth().vehicles) == vehicles
+    exec(program, {})
     assert "found=0, total=1" in capsys.readouterr().out

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _CHECKPOINT_EVERY_S = 0.25
 _ACTIVE_S = 2.0
+_MOST_CALIBRATIONS = 256  # two minutes of them; they pile up while the disk is full
 _SWITCH_INTERVAL_S = 0.001  # the longest that the maps' or the page's thread may keep this one from the interpreter
 
 
@@ -186,9 +187,8 @@ class Collector:
 
         resume, calibration = self._replay(min(reported, imaged), overlap)
         release, oldest = self._replay(durable, overlap)
-        self._calibrations = {
-            pulse: each for pulse, each in self._calibrations.items() if pulse >= oldest.get("pulse", 0)
-        }
+        kept = sorted(pulse for pulse in self._calibrations if pulse >= oldest.get("pulse", 0))
+        self._calibrations = {pulse: self._calibrations[pulse] for pulse in kept[-_MOST_CALIBRATIONS:]}
         return ControlMessage(
             epoch=epoch,
             lanes=lanes,
