@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -14,16 +15,20 @@ import pytest
 from tests.support import free_ports
 
 ROOT = Path(__file__).parents[1]
+EXTRAS = ("analysis", "cphd", "dask", "geo", "hdf5", "ulog")
+TESTS_OF_EXTRAS = ("analysis", "formats/importers", "formats/test_inertial.py", "settings", "test_offline.py")
 
 pytestmark = [pytest.mark.deploy, pytest.mark.timeout(900)]
 
 
 def wheel_with_oldest(folder):
-    """Every direct dependency at exactly the lowest version that pyproject.toml admits."""
+    """Every direct dependency, the extras' too, at exactly the lowest version that pyproject.toml admits."""
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT], check=True, capture_output=True
     )
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [each for name in EXTRAS for each in project["optional-dependencies"][name] if "stream-proc" not in each]
+    declared = project["dependencies"] + extras
     assert all(">=" in requirement for requirement in declared)
     return [*folder.glob("*.whl"), "--only-binary=:all:", *(each.replace(">=", "==") for each in declared)]
 
@@ -64,3 +69,10 @@ def test_an_installation_runs_the_demo_and_processes_a_recording(source, tmp_pat
     for kind in ("csv", "geojson", "stanag4607"):
         run("stream-proc", "export", "out", "--format", kind, "--to", kind)
     assert json.loads((tmp_path / "geojson").read_text())["features"]
+
+    if source is wheel_with_oldest:
+        run("pip", "install", "--quiet", "hypothesis", "pytest", "pytest-timeout", "sigmf")
+        (tmp_path / "pytest.ini").write_text("[pytest]\naddopts = --import-mode=importlib\npythonpath = .\n")
+        for folder in ("tests", "examples", "docs"):  # copied, so that the tests import the installed packages
+            shutil.copytree(ROOT / folder, tmp_path / folder)
+        run("pytest", "--quiet", *(f"tests/{each}" for each in TESTS_OF_EXTRAS))

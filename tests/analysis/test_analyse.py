@@ -11,13 +11,14 @@ import rasterio
 from matplotlib.figure import Figure
 
 from sim_radar import simulate
+from sim_radar.scenario import BUNDLED
 from stream_proc import InputError, Navigation, Pulses, Recording, RecordingWriter, Result, analyse, process
 from stream_proc.settings import Settings
 from tests.analysis.support import two_prfs
 from tests.detection.fixed import two_cars
 from tests.detection.plugin import EXAMPLE
 
-SETTINGS = {"image": {"pixel_m": 20}, "roads": {"file": EXAMPLE.parents[1] / "sim_radar/scenarios/airport.osm"}}
+SETTINGS = {"image": {"pixel_m": 20}, "roads": {"file": BUNDLED / "airport.osm"}}
 
 
 @pytest.fixture(scope="module")
