@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import PydanticCustomError
 
 
@@ -31,13 +31,17 @@ def _invalid(text: str, title: str, problems: list[Any]) -> _Invalid:
 
 
 class Checked(BaseModel):
-    """A model that users make in Python. Its constructor raises `InputError`."""
+    """A table of values from a user. It takes no unknown key, and its constructor raises `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     def __init__(self, /, **fields: Any) -> None:
         try:
             super().__init__(**fields)
+            return
         except ValidationError as error:
-            raise _invalid(f"{error.title}: {self._explain(error)}", error.title, error.errors()) from None
+            invalid = _invalid(f"{error.title}: {self._explain(error)}", error.title, error.errors())
+        raise invalid  # out here, since Dask would pickle pydantic's error along with it, and not all of those can be
 
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # or pydantic calls it for each inner model
 

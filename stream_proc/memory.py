@@ -1,7 +1,5 @@
 """Refusing work that cannot fit into memory, before the kernel ends the process for it."""
 
-import os
-import resource
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -19,8 +17,11 @@ def require_memory(size: float, what: str, fix: str) -> None:
 
 @cache
 def _limit_bytes() -> int:
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    with suppress(AttributeError):  # only Linux and FreeBSD have these
+        limits += [psutil.Process().rlimit(kind)[0] for kind in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA)]
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from stream_proc.errors import Checked
 
@@ -13,8 +13,6 @@ Distance = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 class Table(Checked):
     """A table of a scenario file. An unknown key is an error."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     def changed(self, *keys: str) -> list[str]:
         """Those of these keys that do not have their default."""

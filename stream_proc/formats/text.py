@@ -53,10 +53,6 @@ def read_whole(file: BinaryIO, name: object) -> str:
     return text.removesuffix("\x1a").replace("\ufeff", "")
 
 
-def read_text(path: Path | str) -> str:
-    return read_whole(open_binary(path), path)
-
-
 def parse_toml(text: str) -> dict[str, Any]:
     """`tomllib.loads`, but for what it cannot bear: its time and memory grow with the square of a key's parts."""
     if len(text) > _MOST_TOML_CHARACTERS:
@@ -67,7 +63,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def read_toml(path: Path | str) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_whole(open_binary(path), path)
     try:
         data = parse_toml(_SPACING.sub(lambda spaces: spaces[0].replace("\xa0", " "), text))
         garbled = UNREADABLE in repr(data)

@@ -7,21 +7,20 @@ from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from stream_proc.arrays import Floats
+from stream_proc.errors import Checked
 
 MAX_PATTERN_POINTS = 721
 _HALF_POWER_DB = 10 * math.log10(2)
 
 
-class Pattern(BaseModel):
+class Pattern(Checked):
     """A measured cut through the beam: one-way power gain, from any reference level, against angle from the boresight.
 
     Angles run clockwise in bearing, and upwards in elevation. Beyond the table its end values hold.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     angle_deg: tuple[Annotated[float, Field(ge=-180, le=180)], ...] = Field(min_length=3, max_length=MAX_PATTERN_POINTS)
     gain_db: tuple[Annotated[float, Field(ge=-300, le=300)], ...]

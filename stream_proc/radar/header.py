@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AwareDatetime,
-    ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
     model_serializer,
@@ -30,11 +29,7 @@ _CW_DUTY, _MOST_DUTY = 0.9, 1.1  # pulse width times PRF; a measured PRF may be 
 Receiver = Literal["matched", "dechirp", "deskewed", "fmcw", "compressed"]
 
 
-class _Header(Checked):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Origin(_Header):
+class Origin(Checked):
     """The WGS 84 point whose tangent plane holds all east, north, up positions."""
 
     latitude_deg: float = Field(ge=-90, le=90)
@@ -42,7 +37,7 @@ class Origin(_Header):
     height_m: float = Field(0.0, ge=-1e4, le=1e5)
 
 
-class Radar(_Header):
+class Radar(Checked):
     """A radar, as its stream describes it.
 
     The flight and scan figures are nominal: they size the processing windows, which must not depend on

@@ -7,15 +7,15 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
-from stream_proc.errors import InputError, first_problem
+from stream_proc.errors import Checked, InputError, first_problem
 from stream_proc.radar.header import Radar
 
 MAX_PULSE = 1 << 48
 
 
-class Mode(BaseModel):
+class Mode(Checked):
     """How a radar works from one pulse on.
 
     These replace the header's, and any that is left out is as in the header: `prf_hz`, `carrier_hz`,
@@ -26,8 +26,6 @@ class Mode(BaseModel):
         first_pulse: The number of the mode's first pulse. Numbers go on from those of the mode before.
         start_s: When that pulse was sent, in seconds from the stream's pulse 0.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     first_pulse: int = Field(ge=0, le=MAX_PULSE)
     start_s: float = Field(ge=0, le=1e9)

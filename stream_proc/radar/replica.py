@@ -5,9 +5,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
 
 from stream_proc.arrays import Samples
+from stream_proc.errors import Checked
 
 MAX_REPLICA_SAMPLES = 1 << 14
 # The band is measured on this share of the energy and scaled up. That is exact for a flat spectrum, and stays
@@ -15,7 +16,7 @@ MAX_REPLICA_SAMPLES = 1 << 14
 _ENERGY_SHARE = 0.75
 
 
-class Replica(BaseModel):
+class Replica(Checked):
     """The transmitted pulse at complex baseband, in any scale. Of n samples, sample n/2 is the pulse's centre.
 
     Attributes:
@@ -23,8 +24,6 @@ class Replica(BaseModel):
             since the header travels with every batch.
         sample_rate_hz: Of the replica, which need not be the radar's.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     samples: str
     sample_rate_hz: float = Field(ge=1e3, le=1e11)

@@ -5,7 +5,7 @@ import gc
 import logging
 import os
 from contextlib import suppress
-from typing import Protocol
+from typing import Any
 
 from stream_proc.errors import InputError
 from stream_proc.runtime.supervision.launch import Launch
@@ -13,11 +13,6 @@ from stream_proc.runtime.supervision.watchdog import Watchdog
 from stream_proc.runtime.telemetry.logs import start_logging
 
 _MALLOC_OPTIONS = {-1: 32 << 20, -3: 16 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes
-
-
-class _Process(Protocol):
-    def run(self) -> None: ...
-    def close(self) -> None: ...
 
 
 def _tune_process(live: bool) -> None:
@@ -41,7 +36,7 @@ def run_stage(launch: Launch, stage: str, lane: int) -> None:
     _tune_process(live=launch.serves)
     try:
         sockets = Sockets(settings.access.keys)
-        process: _Process
+        process: Any
         if stage == "sink":
             from stream_proc.runtime.sink.collector import Collector
 

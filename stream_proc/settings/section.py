@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, ValidationError, field_validator
+from pydantic import ValidationError, field_validator
 
 from stream_proc.errors import Checked
 from stream_proc.formats.keys import explain
@@ -14,8 +14,6 @@ NOT_TEXT = re.compile("[\0\ud800-\udfff]")  # Python keeps the bytes of a name t
 
 class Section(Checked):
     """A table of the settings file. Each field's description is its entry in the manual."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @classmethod
     def _explain(cls, error: ValidationError) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from stream_proc.errors import InputError
+from stream_proc.errors import Checked, InputError
 from stream_proc.formats.keys import dotted_keys, suggest, validate
 from stream_proc.formats.sigmf.extension import Extension
 from stream_proc.formats.text import read_toml
@@ -16,11 +16,7 @@ Axis = Literal["frame", "pulse", "sample", "channel", "iq"]
 _Count = Annotated[int, Field(ge=0, le=1 << 60)]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Storage(_Table):
+class Storage(Checked):
     """The `[file]` table: how the samples lie in the file."""
 
     datatype: str | None = None
@@ -38,7 +34,7 @@ class Storage(_Table):
     frame_period_s: float | None = Field(None, gt=0, le=86_400)
 
 
-class Cut(_Table):
+class Cut(Checked):
     """The `[cut]` table: how to find the pulses in a continuous capture."""
 
     by: Literal["clock", "transmit", "sync"]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate
+from types import SimpleNamespace
 
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
@@ -52,18 +53,8 @@ _SUMMED = [
 
 
 def render(snapshot: Snapshot) -> bytes:
-    return generate_latest(_Page(snapshot))
-
-
-class _Page:
-    def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
-
-    def collect(self) -> Iterator[Metric]:
-        yield from _stages(self._snapshot)
-        yield from _signal(self._snapshot)
-        yield from _conditioning(self._snapshot)
-        yield from _results(self._snapshot)
+    families = [family for part in (_stages, _signal, _conditioning, _results) for family in part(snapshot)]
+    return generate_latest(SimpleNamespace(collect=lambda: families))
 
 
 def _stages(snapshot: Snapshot) -> Iterator[Metric]:
