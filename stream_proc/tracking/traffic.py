@@ -123,16 +123,20 @@ class Traffic:
         described, length_m, metre_seconds = self._ways[way], self._way_m.item(way), self._exposure.item(way, -1)
         shares = self._exposure[way] / max(metre_seconds, 1e-9)
         (visible, blind), radial_share = shares[:-2].reshape(2, -1), shares.item(-2)
+        watched_s = metre_seconds / max(scanned_m, 1e-9)
         speeds, speed_mps, detections, time_s = _usual(described.usual_speed_mps), None, 0.0, 0.0
         if table := self._sums.get((way, backward)):
             sums = np.zeros((len(_SPEEDS_MPS), 3))
             sums[list(table)] = list(table.values())
-            (speeds, speed_mps), (detections, time_s, _) = _fit(sums, visible, speeds), sums.sum(0).tolist()
+            detections, time_s, distance_m = sums.sum(0).tolist()
+            # A vehicle keeps much the same speed from look to look, so the evidence is that of the different vehicles.
+            drivers = min(time_s / max(watched_s, 1e-9) + distance_m / max(scanned_m, 1e-9), detections)
+            speeds, shift_mps = _fit(sums[:, 1] * drivers / max(time_s, 1e-9), visible, speeds)
+            speed_mps = max(distance_m / max(time_s, 1e-9) + shift_mps, 0.0)
         seen = float(speeds @ visible)
         per_m = time_s / max(seen * metre_seconds, 1e-9)
 
-        # All that would have been on it, or have driven onto it, with the traffic that is usual for its class.
-        passing_m = scanned_m + described.usual_speed_mps * metre_seconds / max(scanned_m, 1e-9)
+        expected = seen * self._usual_per_m[way] * (scanned_m + described.usual_speed_mps * watched_s)
         unseen = None
         if not metre_seconds:
             unseen = "tunnel" if described.tunnel else "outside_scan"
@@ -140,7 +144,7 @@ class Traffic:
             unseen = "blind_speed" if speeds @ blind > (1 - seen) / 2 else "across" if radial_share < 0.5 else "slow"
         elif queue > max(per_m * scanned_m, _QUEUE):
             unseen = "queue"
-        elif not table and (queue > 0.5 or self._usual_per_m[way] * passing_m * seen > _LEAST_EXPECTED):
+        elif not table and (queue > 0.5 or expected > _LEAST_EXPECTED):
             unseen = "empty_or_jammed"
         return {
             "way_id": described.id,
@@ -172,18 +176,13 @@ def _usual(speed_mps: float) -> Floats:
     return density / density.sum()
 
 
-def _fit(sums: Floats, visible: Floats, prior: Floats) -> tuple[Floats, float]:
-    """The distribution of a way's speeds, and their mean, from those that were seen.
+def _fit(counts: Floats, visible: Floats, prior: Floats) -> tuple[Floats, float]:
+    """The distribution of a way's speeds, and how far its mean lies from that of the vehicles seen, `counts`.
 
-    Each bell-shaped distribution is weighted by how well its visible part explains them. Their mixture then says how
-    far the mean of all speeds lies from the mean of the visible ones.
+    Each bell-shaped distribution is weighted by how well its visible part explains them.
     """
-    detections, time_s, distance_m = sums.T
-    visible, mean_mps = np.maximum(visible, 1e-3), float(distance_m.sum() / max(time_s.sum(), 1e-9))
-    seen = _SHAPES * visible
+    seen = _SHAPES * np.maximum(visible, 1e-3)
     seen /= seen.sum(1, keepdims=True)
-    # One vehicle keeps much the same speed from look to look, so n detections are worth fewer.
-    counts = time_s * math.sqrt(detections.sum()) / max(time_s.sum(), 1e-9)
     log_weight = np.log(seen) @ counts + np.tile(np.log(prior), len(_SPREADS))
     weight = np.exp(log_weight - np.logaddexp.reduce(log_weight))
-    return weight @ _SHAPES, max(mean_mps + float(weight @ (_SHAPES - seen) @ _SPEEDS_MPS), 0.0)
+    return weight @ _SHAPES, float(weight @ (_SHAPES - seen) @ _SPEEDS_MPS)
