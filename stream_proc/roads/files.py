@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -82,6 +83,7 @@ def _read_osm(path: Path | str, kind: str, area: _Area, alive: Callable[[], None
     with tempfile.TemporaryDirectory(prefix="stream-proc-roads-") as folder:
         places = osmium.NodeLocationsForWays(osmium.index.create_map(f"sparse_file_array,{folder}/nodes"))
         places.ignore_errors()
+        shutil.rmtree(folder, ignore_errors=True)  # the file is open, and a kill must not leave it behind
         with osmium.io.Reader(source(), osmium.osm.NODE) as reader:
             osmium.apply(reader, places, osmium.filter.KeyFilter("highway"), SimpleNamespace(node=lambda _: alive()))
         roads: Any = osmium.FileProcessor(source(), osmium.osm.WAY)

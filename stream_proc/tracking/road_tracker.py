@@ -24,6 +24,7 @@ _ON_ROAD = 0.8  # the least chance at which a mover is said to be on a road: to 
 _SAME_PLACE_M = 10.0  # guesses this close are one, as on either side of a junction
 _HEADING_SIGMA = math.radians(3)  # of a vehicle against its road, bends and changes of lane included
 _JUMP_BEAMWIDTHS = 0.08  # a change of the pointing by a usual error bar voids what the tracks made of the roads
+_REPEATS = 20  # about so many looks of a staring beam share their error of bearing
 _LEAST_WEIGHT = 1e-5
 _TINY = 1e-300
 _MEASUREMENT = np.dtype([*MEASUREMENT.descr, ("candidates", CANDIDATE, PLACES), ("evidence", "<f8", len(OFFSETS))])
@@ -119,6 +120,7 @@ class RoadTracker(Tracker):
             return super()._follow(tracks, measurements)
         candidates, places = measurements["candidates"], tracks["places"]
         elapsed_s = np.maximum(measurements["time_s"] - tracks["seen_s"], 0)
+        _discount_repeats(measurements, self._radar.beamwidth_deg)
         slot, weight, mean, covariance = self._roads.drive(tracks, candidates, elapsed_s)
         resumed = self._roads.move_off(tracks, candidates)
         followed = resumed + np.bincount(slot, weight, resumed.size).reshape(resumed.shape)
@@ -251,6 +253,16 @@ def _first_look(measurements: Measurements) -> Floats:
     """The chance of each candidate, if nothing else is known of the mover."""
     density = measurements["candidates"]["likelihood"] * measurements["candidates"]["density"]
     return density / (density.sum(1) + off_road_density(measurements["radial_speed_mps"]))[:, None]
+
+
+def _discount_repeats(measurements: Measurements, beamwidth_deg: float) -> None:
+    """A staring beam's bearing may say only that the mover is in the beam, and to say so again is no news."""
+    rows = measurements["variance"][:, ACROSS] > (math.radians(beamwidth_deg) / 4 * measurements["range_m"]) ** 2
+    measurements["variance"][rows, ACROSS] *= _REPEATS
+    found = measurements["candidates"][rows]
+    fit = normal(found["aside_m"], found["aside_m2"] + measurements["variance"][rows, ACROSS, None])
+    found["likelihood"], found["bearing_fit"] = found["likelihood"] * fit / (found["bearing_fit"] + _TINY), fit
+    measurements["candidates"][rows] = found
 
 
 def _joining(tracks: Tracks, measurements: Measurements) -> Floats:

@@ -138,9 +138,9 @@ class Traffic:
 
         expected = seen * self._usual_per_m[way] * (scanned_m + described.usual_speed_mps * watched_s)
         unseen = None
-        if not metre_seconds:
+        if not metre_seconds or (not table and scanned_m < length_m / 2):
             unseen = "tunnel" if described.tunnel else "outside_scan"
-        elif seen < _LEAST_SEEN:
+        elif seen < (_LEAST_SEEN if table else 0.5):
             unseen = "blind_speed" if speeds @ blind > (1 - seen) / 2 else "across" if radial_share < 0.5 else "slow"
         elif queue > max(per_m * scanned_m, _QUEUE):
             unseen = "queue"

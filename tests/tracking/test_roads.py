@@ -9,15 +9,17 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from stream_proc.context import Context
 from stream_proc.errors import InputError
 from stream_proc.messages import Reports
 from stream_proc.output.merge import Share
-from stream_proc.radar.geometry import wrap
+from stream_proc.radar.geometry import bearing_of, wrap
 from stream_proc.settings import Settings
 from stream_proc.stages.sink import Sink
+from stream_proc.tracking import Exploitation
 from stream_proc.tracking.road_check import turned
-from tests.tracking.roads import Driver, exploit, exploitation, joined, reports, way
-from tests.tracking.support import RADAR, Mover, error_m, mover_of
+from tests.tracking.roads import Driver, dwells, exploit, exploitation, joined, reports, way
+from tests.tracking.support import RADAR, STARING, Mover, detect, error_m, mover_of
 
 OUT = [(-800, -400), (800, 400)]
 BACK = [(800, 425), (-800, -375)]  # the other carriageway, well within a bearing's error
@@ -149,11 +151,18 @@ def test_a_way_that_cannot_be_seen_says_why_and_only_one_that_can_is_empty():
         way(2, [(-500, 900), (500, 900)], "motorway"),  # jammed, or it would have given reports
         way(3, [(-500, -900), (500, -900)], "living_street"),
         way(4, [(2100, 0), (2500, 0)]),
-        way(5, [(-200, 1500), (200, 1500)], "unclassified"),
+        way(5, [(1600, 600), (3000, 600)], "unclassified"),  # mostly beyond the swath
+        way(6, [(-200, 1500), (200, 1500)], "unclassified"),
     ]
     rows = rows_of(exploit(ways, reports([Driver([(0, -500), (0, 500)], 20)], 6)))
-    assert [row["unseen"] for row in rows.values()] == ["across", "empty_or_jammed", "slow", "outside_scan", None]
-    assert [(row["vehicles"], row["flow_per_h"]) for row in rows.values()] == [(None, None)] * 4 + [(0, 0)]
+    assert [row["unseen"] for row in rows.values()] == [
+        "across",
+        "empty_or_jammed",
+        "slow",
+        *["outside_scan"] * 2,
+        None,
+    ]
+    assert [(row["vehicles"], row["flow_per_h"]) for row in rows.values()] == [(None, None)] * 5 + [(0, 0)]
 
 
 def test_vehicles_that_are_seen_to_stop_make_a_queue():
@@ -169,6 +178,17 @@ def test_a_stray_bearing_takes_a_vehicle_off_neither_its_track_nor_its_road():
     given.detections[5:6] = turned(given.detections[5:6], 0.6, None)
     products = exploit(MAP, given)
     assert len(confirmed(products)) == 9 and max(map(miss_m, products.detections)) < 3
+
+
+def test_a_staring_beam_that_cannot_measure_the_bearing_keeps_a_vehicle_on_its_road():
+    car = Driver(OUT, 22, 200)  # 300 m from the boresight, where each detection is reported
+    found = [
+        turned([each], float(wrap(bearing_of(-np.array(each["antenna_m"])) - each["bearing_deg"], 360)), None)[0]
+        for each in detect([car], 6, STARING, bearing_sigma_deg=0.87)
+    ]
+    chain = Exploitation(Context(STARING, Settings()), lambda *_: MAP[:1])
+    placed = chain.advance(Reports(20000, found, dwells=dwells(1)[:1])).detections
+    assert np.hypot(*error_m(placed[-1]["road"] | {"time_s": placed[-1]["time_s"]}, car)) < 5
 
 
 def test_the_roads_find_and_correct_an_offset_of_the_bearings(busy):
