@@ -53,6 +53,15 @@ def test_one_process_gives_what_six_do(recording, streamed, tmp_path):
         stream_proc.process(recording, tmp_path)
 
 
+def test_analyse_gives_what_six_processes_do(recording, streamed):
+    result, stored = (
+        stream_proc.analyse(stream_proc.Recording(recording), settings=SETTINGS),
+        stream_proc.Result.open(streamed),
+    )
+    assert all(result.logs[name] == stored.logs[name] != [] for name in ("detections", "tracks"))
+    assert result.map.identical(stored.map) and result.repairs == stored.repairs
+
+
 def test_the_command_with_local_workers(recording, streamed, tmp_path):
     result = command(recording, tmp_path, "--scheduler", "local")
     assert result.returncode == 0

@@ -28,26 +28,10 @@ class Run:
     sim: Simulator
     pipeline: Pipeline
     detections: list
-    tiles: list
 
     @property
     def score(self):
         return score(self.detections, self.sim.truth())
-
-    def mosaic(self):
-        """The mean power [row, column], how many tiles saw each pixel, and each column's east and row's north."""
-        top, left = min(t.row for t in self.tiles), min(t.column for t in self.tiles)
-        bottom = max(t.row + t.power.shape[0] for t in self.tiles)
-        right = max(t.column + t.power.shape[1] for t in self.tiles)
-        total, count = np.zeros((2, bottom - top, right - left), np.float32)
-        for tile in self.tiles:
-            rows, columns = tile.power.shape
-            place = np.s_[tile.row - top : tile.row - top + rows, tile.column - left : tile.column - left + columns]
-            total[place] += np.nan_to_num(tile.power)
-            count[place] += np.isfinite(tile.power)
-        pixel_m = self.tiles[0].pixel_m
-        east_m, north_m = (np.arange(left, right) + 0.5) * pixel_m, -(np.arange(top, bottom) + 0.5) * pixel_m
-        return total / np.maximum(count, 1), count, east_m, north_m
 
 
 def run(sim, batches=None, terrain=None, **settings):
@@ -55,7 +39,7 @@ def run(sim, batches=None, terrain=None, **settings):
     pipeline = Pipeline(context(sim, terrain, **settings))
     results = [pipeline.push(batch) for batch in batches or sim.batches(200)] + [pipeline.finish()]
     detections = [detection for reports, _ in results for detection in reports.detections]
-    return Run(sim, pipeline, detections, [tile for _, tiles in results for tile in tiles.tiles])
+    return Run(sim, pipeline, detections)
 
 
 def profiles(sim, start, stop, **settings):
