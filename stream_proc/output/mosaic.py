@@ -101,7 +101,7 @@ class Mosaic:
 
 def _quantise(power: Power, black_db: float, db_per_level: float) -> Levels:
     with np.errstate(divide="ignore"):
-        level = np.log10(power)
-    level *= np.float32(10 / db_per_level)
+        level = np.log(power)  # several times as fast as log10
+    level *= np.float32(10 / math.log(10) / db_per_level)
     level += np.float32(0.5 - black_db / db_per_level)
     return level.clip(1, 255, out=level).astype(np.uint8) * (power > 0)
