@@ -30,6 +30,8 @@ def longest_gap(radar: Radar) -> int:
 
 def with_navigation(pulses: Pulses) -> Iterator[Pulses]:
     """The stretches of a batch that have navigation. What lies between them is lost, and ends a segment."""
+    if len(pulses) and pulses.navigation.complete:
+        return iter([pulses])
     known = np.isfinite(pulses.navigation.table.sum(axis=1))
     edges = np.flatnonzero(np.diff(known, prepend=False, append=False)) + pulses.first_pulse
     return (pulses.between(start, stop) for start, stop in edges.reshape(-1, 2).tolist())

@@ -109,7 +109,7 @@ class Centroids:
         )
         if beam_cycles * count >= _COHERENCE_BINS and coherence > _MOST_COHERENCE:
             return None
-        cycles, sigma_cycles, spread = _centroid(np.fft.fft(mixed, axis=0, out=mixed), beam_cycles)
+        cycles, sigma_cycles, spread = _centroid(np.fft.fft(mixed, axis=0, norm="ortho", out=mixed), beam_cycles)
         # The ground `error` clockwise of the logged bearing closes at along * cos(error) + across * sin(error).
         squint, cosine = math.atan2(across_mps, along_mps), (along_mps + cycles * blind_speed_mps) / speed_mps
         if spread <= _LEAST_WIDTH * lobe.rms_width * beam_cycles or abs(cosine) >= 1:

@@ -12,6 +12,7 @@ from stream_proc.arrays import Floats, Power, Samples
 from stream_proc.context import Context
 from stream_proc.dsp.fast_time.baseband import Baseband, as_complex
 from stream_proc.dsp.fast_time.compression import Compressor
+from stream_proc.dsp.fast_time.range_fft import RangeFft
 from stream_proc.dsp.tapers import phasor
 from stream_proc.inspection.probe import LEADING_PULSES, Probe
 from stream_proc.radar.dwell import Lobe
@@ -63,6 +64,7 @@ class EchoMeter:
         self._channel = int(np.abs(radar.channel_offsets_m).argmin())
         self._compress = Compressor(radar.model_copy(update={"channel_offsets_m": (0.0,)}), _SIDELOBE_DB)
         # Ranges are sampled twice as finely as needed, so that sharpness does not depend on where a point falls.
+        self._to_profiles = RangeFft(2 * grid.bins, np.ones(2 * grid.bins, np.complex64), inverse=True)
         self._offsets_m = np.arange(-grid.bins, grid.bins) * grid.cell_m / 2
         self._swath = slice(grid.bins - grid.cells, grid.bins + grid.cells)
         self.focus_sigma = float(np.sqrt(10 / grid.cells))
@@ -113,8 +115,9 @@ class EchoMeter:
             level = _power(spectra).mean(axis=0) / (_power(self._compress.filter) + 1e-30)
             spectra *= np.sqrt(np.minimum(_CARRIER_CAP * np.median(level) / (level + 1e-30), 1))
         spectra *= align
-        spectra /= np.sqrt(_power(spectra).sum(axis=1, keepdims=True)) + 1e-30
-        return np.fft.fftshift(np.fft.ifft(spectra, 2 * grid.bins, norm="forward"), axes=1)
+        spectra *= 1 / (np.sqrt(_power(spectra).sum(axis=1, keepdims=True)) + 1e-30)
+        self._to_profiles(spectra, profiles := np.empty((len(spectra), 2 * grid.bins), np.complex64))
+        return profiles
 
     def _focus(self, straight: Samples, swapped: Samples) -> float:
         """The right chirp gives the sharper profile: it compresses a pulse, or undoes the walk of a dechirped one."""
@@ -147,7 +150,7 @@ class EchoMeter:
         means = []
         for profiles in (straight[:, cells[0] : cells[-1] + 1], swapped[:, cells[0] : cells[-1] + 1]):
             # Every range has an equal say, so that a few bright movers have little.
-            lagged = profiles[pairs + 1] * profiles[pairs].conj() / (_power(profiles).mean(axis=0) + 1e-20)
+            lagged = profiles[pairs + 1] * profiles[pairs].conj() * (1 / (_power(profiles).mean(axis=0) + 1e-20))
             means.append((np.add.reduceat(lagged, starts, axis=1) * expected).sum() / lagged.size)
         beam_hz = ground_hz(np.array([middle]), radar.beamwidth_deg * np.linspace(-0.5, 0.5, 3), np.zeros(3))[0]
         first, second = (np.angle(means) / (2 * np.pi) * radar.prf_hz).tolist()

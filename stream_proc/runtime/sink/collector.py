@@ -49,7 +49,7 @@ class Collector:
         self._statuses = 0
         self._told: tuple = ()
         self._shown: tuple = ()
-        self._was_ready = False
+        self._ready = self._was_ready = False
         self._warnings: list[str | None] = []
         # Learnt from the stream's envelopes, and kept in the checkpoint for the next sink.
         self._overlaps: dict[str, int] = dict(self._sink.service.get("reaches", {}))
@@ -162,7 +162,8 @@ class Collector:
             sink.checkpoint(wait=False)
         if self._compress and changed:
             self._source.incoming.tell(self._compress, vars(self._control()))
-        urgent = (self._coordinator.ready, record and (record.stream, record.ended, len(record.gaps)))
+        self._ready = self._coordinator.ready if changed else self._ready
+        urgent = (self._ready, record and (record.stream, record.ended, len(record.gaps)))
         if now >= self._status_due or urgent != self._shown:
             self._status_due, self._shown = now + STATUS_EVERY_S, urgent
             self._show(self._snapshot())

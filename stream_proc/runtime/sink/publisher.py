@@ -7,7 +7,7 @@ import numpy as np
 import zmq
 
 from stream_proc.messages import Tile
-from stream_proc.runtime.transport.sockets import Sockets
+from stream_proc.runtime.transport.sockets import Sockets, send_frames
 from stream_proc.settings import Settings
 
 # ZeroMQ bounds a subscriber's queue in messages. Cutting tiles to a size makes that a bound in bytes.
@@ -23,7 +23,7 @@ class Publisher:
         self._socket = sockets.bind(zmq.PUB, settings, "results", **limits)
 
     def publish(self, topic: bytes, message: dict[str, Any], *buffers: bytes) -> None:
-        self._socket.send_multipart([topic, msgpack.packb(message), *buffers])
+        send_frames(self._socket, [topic, msgpack.packb(message), *buffers])
 
     def publish_tile(self, stream: int, tile: Tile) -> None:
         rows, columns = tile.power.shape

@@ -16,7 +16,7 @@ from stream_proc import messages
 from stream_proc.output.merge import BEGINNING, END, Share
 from stream_proc.radar.modes import FIRST, Mode
 from stream_proc.radar.navigation import Navigation
-from stream_proc.runtime.transport.wire import Buffer, Refusal
+from stream_proc.runtime.transport.wire import Buffer, Refusal, usable
 
 # Only these can be built from what arrives, and they hold data alone.
 _TYPES = {
@@ -59,7 +59,7 @@ class Envelope(BaseModel):
 
     def but(self, **changes: Any) -> "Envelope":
         """A copy with some fields changed."""
-        return self.model_copy(update=changes)
+        return Envelope(**self.__dict__ | changes)
 
     @property
     def share(self) -> Share:
@@ -101,7 +101,7 @@ def unpack(header: dict[str, Any], buffers: list[np.ndarray]) -> tuple[Envelope,
         if dtype.kind not in "biufc":
             raise TypeError(dtype)
         array = np.frombuffer(data if isinstance(data, bytes) else buffers[1:][data], dtype)
-        return np.require(array.reshape(fields["shape"]), requirements=["A", "W"])  # as kernels expect
+        return usable(array.reshape(fields["shape"]))
 
     try:
         return Envelope.model_validate(header), msgpack.unpackb(buffers[0], object_hook=build)

@@ -13,7 +13,7 @@ import zmq
 
 from stream_proc.runtime.transport import memory
 from stream_proc.runtime.transport.link_sender import WINDOW_BYTES, WINDOW_MESSAGES
-from stream_proc.runtime.transport.sockets import has_message
+from stream_proc.runtime.transport.sockets import has_message, send_frames
 from stream_proc.runtime.transport.wire import REFUSALS, Refusal, unpack_header
 
 log = logging.getLogger(__name__)
@@ -208,4 +208,4 @@ class LinkReceiver:
         self._reply(peer.route, b"ack", {**reply, "offered": peer.offered, "attached": peer.pool is not None})
 
     def _reply(self, route: bytes, kind: bytes, header: dict[str, Any]) -> None:
-        self.socket.send_multipart([route, kind, msgpack.packb(header)])  # a ROUTER drops what it cannot queue
+        send_frames(self.socket, [route, kind, msgpack.packb(header)])  # a ROUTER drops what it cannot queue

@@ -19,7 +19,7 @@ from numpy.typing import DTypeLike
 
 from stream_proc.runtime.transport.connection import Connection
 from stream_proc.runtime.transport.memory import Pool
-from stream_proc.runtime.transport.sockets import Sockets, has_message
+from stream_proc.runtime.transport.sockets import Sockets, has_message, send_frames
 from stream_proc.runtime.transport.wire import Buffer, Refusal, unpack_header
 
 WINDOW_BYTES = 16 << 20
@@ -151,7 +151,7 @@ class LinkSender:
             np.ascontiguousarray(buffer) if isinstance(buffer, np.ndarray) else buffer for buffer in buffers
         ]
         try:
-            link.socket.send_multipart([kind, msgpack.packb(header), *frames], zmq.NOBLOCK, copy=False)
+            send_frames(link.socket, [kind, msgpack.packb(header), *frames])
         except zmq.Again:  # not connected
             if link.open:
                 self._break(link)

@@ -16,6 +16,8 @@ from stream_proc.runtime.transport.connection import CONNECT_TIMEOUT_S, Connecti
 from stream_proc.runtime.transport.keys import SERVICE, key_pair, public_key
 from stream_proc.settings import Settings
 
+# As plain numbers: arithmetic on pyzmq's flags takes longer than sending a frame.
+READABLE, _NO_WAIT, _MORE = int(zmq.POLLIN), int(zmq.NOBLOCK), int(zmq.SNDMORE)
 _LANE_PORT_STEP = 10
 _PUBLIC_PORTS = ("pulses", "results")
 _HANG_UPS = {
@@ -42,7 +44,14 @@ def milliseconds_until(due: float) -> int:
 
 def has_message(receiver: zmq.Socket) -> bool:
     """Whether a message can be read without waiting."""
-    return bool(cast(int, receiver.get(zmq.EVENTS)) & zmq.POLLIN)
+    return bool(cast(int, receiver.get(zmq.EVENTS)) & READABLE)
+
+
+def send_frames(sender: zmq.Socket, frames: list[Any]) -> None:
+    """Without waiting, and without copying large frames."""
+    for frame in frames[:-1]:
+        sender.send(frame, _NO_WAIT | _MORE, copy=False)
+    sender.send(frames[-1], _NO_WAIT, copy=False)
 
 
 def listening_interface(host: str, setting: str, settings: Settings) -> str:

@@ -72,6 +72,11 @@ class PulsesMessage:
     pulses: Pulses | None
 
 
+def usable(array: np.ndarray) -> np.ndarray:
+    """Aligned and writeable, as kernels expect."""
+    return array if array.flags.behaved else array.copy()
+
+
 def unpack_header(frame: bytes | memoryview) -> dict[str, Any]:
     if len(frame) > MAX_HEADER_BYTES:
         raise Refusal("oversized", f"a header of {len(frame)} bytes is past the limit of {MAX_HEADER_BYTES}")
@@ -149,7 +154,7 @@ def _pulses(header: PulsesHeader, radar: Radar, buffers: list[np.ndarray]) -> Pu
             "malformed",
             f"{navigation.nbytes} bytes of navigation do not fit {count} pulses; send {wanted} float64 numbers a pulse",
         )
-    typed = np.require(samples.view(kind).reshape(count, *shape), requirements=["A", "W"])
+    typed = usable(samples.view(kind).reshape(count, *shape))
     rows = navigation.view("<f8").reshape(count, -1)
     return Pulses(header.first_pulse, typed, _navigation(rows, columns, radar, header.lever_arm_m), header.mode)
 

@@ -15,7 +15,7 @@ from stream_proc.runtime.transport.control import STATUS_EVERY_S, ControlMessage
 from stream_proc.runtime.transport.envelope import INNER_FRAME_BYTES
 from stream_proc.runtime.transport.link_receiver import LinkReceiver
 from stream_proc.runtime.transport.link_sender import LinkSender
-from stream_proc.runtime.transport.sockets import Sockets, lane_address, milliseconds_until
+from stream_proc.runtime.transport.sockets import READABLE, Sockets, lane_address, milliseconds_until
 from stream_proc.runtime.transport.source import Source
 from stream_proc.runtime.transport.wire import MAX_FRAME_BYTES
 from stream_proc.runtime.worker.routes import Coalescer, Fork, Partitioner, Route
@@ -54,9 +54,9 @@ class Worker:
 
         self._poller = zmq.Poller()
         for link in (*self._route.outgoing.links, *self._to_sink.links):
-            self._poller.register(link.socket, zmq.POLLIN)
+            self._poller.register(link.socket, READABLE)
         for descriptor in watchdog.descriptors:
-            self._poller.register(descriptor, zmq.POLLIN)
+            self._poller.register(descriptor, READABLE)
 
     def run(self) -> None:
         worked = False
@@ -71,7 +71,7 @@ class Worker:
 
     def _communicate(self, wait: bool) -> None:
         incoming, watchdog = self._source.incoming, self._watchdog
-        self._poller.register(incoming.socket, 0 if incoming.full or watchdog.draining else zmq.POLLIN)
+        self._poller.register(incoming.socket, 0 if incoming.full or watchdog.draining else READABLE)
         due = min(self._route.next_due, self._to_sink.next_due, self._status_due)
         readable = dict(self._poller.poll(milliseconds_until(due) if wait else 0))
         watchdog.listen(readable)

@@ -45,7 +45,7 @@ class Route:
 
 
 class Coalescer(Route):
-    """From `dbs`, `mti` or `locate`. Most live batches complete no CPI, and are not worth waking the next stage for.
+    """Most live batches complete no block or CPI, and are not worth waking the next stage for.
 
     Such a batch is held back and merged into the next.
     """
@@ -71,19 +71,24 @@ class Coalescer(Route):
         elif self._held:
             envelope = envelope.but(first=self._held[0].first)
         self._held, self._held_until = (envelope, body), min(self._held_until, time.monotonic() + _LONGEST_HOLD_S)
-        if envelope.opens or envelope.closes or envelope.shed or body is None or self._has_results(body):
+        if envelope.opens or envelope.closes or envelope.shed or self._has_results(body):
             self._flush()
 
     def _has_results(self, body: Any) -> bool:
         """Whether it moves the watermark, or holds any result: a list that is not empty, or a view."""
+        if body is None:
+            return True
         parts = (part for part in vars(body).values() if not isinstance(part, int | float | str))
         return body.until != self._until or any(parts)
 
     def _flush(self) -> None:
         held, self._held, self._held_until = self._held, None, math.inf
         if held:
-            self._until = held[1] and held[1].until
-            super().send(*held)
+            self._forward(*held)
+
+    def _forward(self, envelope: Envelope, body: Any) -> None:
+        self._until = body and body.until
+        super().send(envelope, body)
 
 
 class Fork(Route):
@@ -160,7 +165,7 @@ class _Partition:
     begun: bool = False
 
 
-class Partitioner(Route):
+class Partitioner(Coalescer):
     """From `compress` to the lanes, round-robin, in partitions that extend one overlap past each boundary."""
 
     def __init__(self, outgoing: LinkSender, partition_overlaps: float, shed_after_s: float) -> None:
@@ -181,7 +186,10 @@ class Partitioner(Route):
         lanes = [partition.lane for partition in self._partitions] or [self._next_lane()] if self._control.lanes else []
         return bool(lanes) and all(self.outgoing.has_room(self.outgoing.links[lane]) for lane in lanes)
 
-    def send(self, envelope: Envelope, body: Any) -> None:
+    def _has_results(self, body: Any) -> bool:
+        return body is not None
+
+    def _forward(self, envelope: Envelope, body: Any) -> None:
         overlap = max(self._control.overlap or 0, _LEAST_OVERLAP)
         known = self._control.overlap is not None and self._control.stream == envelope.stream
         if envelope.mode and self._control.owed <= envelope.mode["first_pulse"]:
