@@ -108,14 +108,11 @@ class Network:
 
     def find(self, other: "Network", edges: Integers) -> Integers:
         """The numbers that edges of another reading of the same map have here; -1 for those that are missing."""
-        near = np.flatnonzero(np.isin(self.start, other.start[edges]))
-        numbers = {self._key(edge): edge for edge in near.tolist()}
-        return np.reshape([numbers.get(other._key(edge), -1) for edge in edges.ravel().tolist()], edges.shape).astype(
-            int
-        )
+        numbers = {key: edge for edge, key in enumerate(self._keys(np.arange(len(self.way))))}
+        return np.array([numbers.get(key, -1) for key in other._keys(edges.ravel())], int).reshape(edges.shape)
 
-    def _key(self, edge: int) -> tuple:
-        return self._way_ids[self.way[edge]], self.start[edge], self.end[edge], edge % 2
+    def _keys(self, edges: Integers) -> Iterator[tuple]:
+        return zip(self._way_ids[self.way[edges]], self.start[edges], self.end[edges], edges % 2, strict=True)
 
     def exits(self, edge: int) -> list[int]:
         """The edges that a vehicle can take at the end of this one. It turns round only at a dead end."""

@@ -97,7 +97,7 @@ class RoadCheck:
                 "their roads, the reports are misplaced by far more than their error bars: check the clock of the "
                 "position log (GPS time is 18 s ahead of UTC), the origin and the terrain"
             )
-        elif offset_deg and self._counts[1] >= 2 * _LEAST_VEHICLES and self.share > (_POOR_SHARE + _USUAL_SHARE) / 2:
+        elif offset_deg and self._counts[1] >= _LEAST_VEHICLES and self.share > (_POOR_SHARE + _USUAL_SHARE) / 2:
             due["offset"] = (
                 f"the roads show that the reported bearings need {offset_deg:+.2f} ± {sigma_deg:.2f} degrees. Tracks "
                 "and `road` have this correction, and the detections' own keys do not. Clutter that drifts, as a sea "

@@ -14,8 +14,8 @@ from stream_proc.tracking.filter import MODES, State, estimate
 # One line of tracks.jsonl, and one `track` message.
 TrackUpdate = dict[str, Any]
 
-# A checkpoint holds these rows as they are, so fields are only ever added, at the end. Its first format had these.
-_FIRST_TRACK = np.dtype(
+# A checkpoint holds these rows as they are, so fields are only ever added, at the end.
+TRACK = np.dtype(
     [
         ("id", "<i8"),  # 0 until confirmed
         ("detections", "<i8"),
@@ -30,9 +30,9 @@ _FIRST_TRACK = np.dtype(
         ("covariance", "<f8", (MODES, 4, 4)),
         ("overdue_s", "<f8"),  # when to say next that it is coasting
         ("end_s", "<f8"),
+        ("bias", "<f8", (4, 4)),  # as in the last detection's measurement; the first format ended before it
     ]
 )
-TRACK = np.dtype([*_FIRST_TRACK.descr, ("bias", "<f8", (4, 4))])  # as in the last detection's measurement
 
 # A guess at where on the roads a mover is: its distance along an edge, and its speed. A weight of 0 is no guess.
 PLACES = 8
@@ -54,13 +54,8 @@ Places = NDArray[np.void]
 
 def restore(saved: bytes, row_bytes: int | None, row: np.dtype) -> Tracks:
     """From `Tracks.tobytes()` and the size of its rows, which the first format did not give."""
-    stored = np.frombuffer(
-        saved, next((each for each in (TRACK, ROAD_TRACK) if each.itemsize == row_bytes), _FIRST_TRACK)
-    )
-    tracks = np.zeros(len(stored), row)
-    for name in set(stored.dtype.names or ()) & set(row.names or ()):
-        tracks[name] = stored[name]
-    return tracks
+    stored = np.frombuffer(saved, np.uint8).reshape(-1, row_bytes or TRACK.itemsize - TRACK["bias"].itemsize)
+    return np.pad(stored, ((0, 0), (0, row.itemsize)))[:, : row.itemsize].copy().view(row)[:, 0]
 
 
 def joined(tables: list[Tracks]) -> Tracks:

@@ -56,8 +56,7 @@ class Traffic:
         self._usual_per_m[self._way_of_edge] = network.vehicles_per_m
 
         self._begin()
-        state = state or {"looks": [], "sums": [], "before": []}
-        self._before: list[int] = list(state["before"])  # the ways that were near the beam in the last interval
+        state = state or {"looks": [], "sums": []}
         for look in state["looks"]:
             self.watch(Look(*look))
         for way, backward, speed, *sums in state["sums"]:
@@ -66,7 +65,7 @@ class Traffic:
     def state(self) -> dict[str, Any]:
         """The looks are smaller than the exposure, which is made from them again."""
         sums = [[*key, speed, *row] for key, table in self._sums.items() for speed, row in table.items()]
-        return {"looks": [list(look) for look in self._looks], "sums": sums, "before": self._before}
+        return {"looks": [list(look) for look in self._looks], "sums": sums}
 
     def watch(self, look: Look) -> list[int]:
         """Adds the ground swept since the last look. Gives the ids of the ways first near the beam in this interval."""
@@ -109,14 +108,12 @@ class Traffic:
         """A row for each way and direction. `waiting` are the chances that silent tracks stand on these edges."""
         queue = np.bincount(2 * self._way_of_edge[waiting_edges] + waiting_edges % 2, waiting, 2 * len(self._ways))
         scanned_m = np.bincount(self._way, self._length_m * np.isfinite(self._lit_s))
-        near = np.flatnonzero(self._near).tolist()
         rows = [
             self._row(way, backward, scanned_m.item(way), queue.item(2 * way + backward))
-            for way in sorted({*near, *self._before, *(way for way, _ in self._sums)})
+            for way in sorted({*np.flatnonzero(self._near).tolist(), *(way for way, _ in self._sums)})
             for backward in [[0, 1], [0], [1]][self._ways[way].oneway]
         ]
         self._begin()
-        self._before = near
         return rows
 
     def _row(self, way: int, backward: int, scanned_m: float, queue: float) -> Row:
