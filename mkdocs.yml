@@ -18,6 +18,7 @@ nav:
   - Home: index.md
   - Tutorials:
       - tutorial.md
+      - tutorial-roads.md
       - notebook.md
   - How-to guides:
       - import.md
@@ -49,6 +50,7 @@ nav:
       - methods.md
       - long-aperture.md
       - tracking.md
+      - roads.md
       - architecture.md
       - cross-sections.md
 

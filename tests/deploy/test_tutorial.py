@@ -34,23 +34,35 @@ def page_of(script, folder):
             view.terminate()
 
 
-def test_the_tutorial(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)  # as if it were activated
-    (tmp_path / "docs").symlink_to(DOCS)
-    (folder := tmp_path / "tutorial").mkdir()
-    blocks = re.findall(r"```(\w+)\n(.*?)```", (DOCS / "tutorial.md").read_text(), re.DOTALL)
-    live = blocks.index(("sh", "stream-proc run --out live-run\n"))
+@pytest.fixture(autouse=True)
+def _activated(monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+
+def blocks_of(page):
+    return re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+def follow(blocks, folder):
     printed = ""
-    for kind, text in blocks[:live]:
+    for kind, text in blocks:
         if kind == "text":  # lines of what the last commands printed; "..." stands for anything
             for line in text.splitlines():
                 assert re.search(".*".join(map(re.escape, line.split("..."))), printed), printed
-        elif kind == "toml":
+        elif kind != "sh":  # a file, which its first line names
             (folder / text.split()[1]).write_text(text)
         elif text.startswith("stream-proc view"):
             assert "<canvas" in page_of(text, folder)
         else:
             printed = shell(text, folder)
+
+
+def test_the_tutorial(tmp_path):
+    (tmp_path / "docs").symlink_to(DOCS)
+    (folder := tmp_path / "tutorial").mkdir()
+    blocks = blocks_of("tutorial.md")
+    live = blocks.index(("sh", "stream-proc run --out live-run\n"))
+    follow(blocks[:live], folder)
     assert not (folder / "flight.sigmf-data").exists() and list(folder.glob("first-run/images/*.png"))
 
     # The equipment's form costs nothing: the movers are those of the tidy recording.
@@ -77,6 +89,15 @@ def test_the_tutorial(tmp_path, monkeypatch):
         # Without the cure of step 4, the service finds the same fault.
         shell(f"stream-proc import flight.bin --radar radar.toml; {command}", folder)
         wait_for(lambda: "set conjugate to true" in json.dumps(service.status()["notices"]), "the finding")
+
+
+def test_from_a_map_extract_to_a_table_of_speeds(tmp_path):
+    follow(blocks_of("tutorial-roads.md"), tmp_path)
+    score = json.loads(shell("sim-radar score run flight.truth.jsonl --json", tmp_path))
+    assert score["roads"]["position_median_m"] < 3 and score["traffic"]["speed_median_mps"] < 1
+    features = json.loads((tmp_path / "speeds.geojson").read_text())["features"]
+    jam = next(each["properties"] for each in features if each["properties"]["way_id"] == 113)
+    assert jam["speed_mps"] == pytest.approx(10, abs=0.3)
 
 
 def test_the_notebook(tmp_path, monkeypatch):
