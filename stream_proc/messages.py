@@ -4,6 +4,7 @@ Every result is anchored to a pulse number. A batch of results says `until`: all
 that pulse have now been given. That is what lets a stream be replayed, shared out and merged exactly.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,9 @@ from stream_proc.radar.navigation import Navigation
 
 # A detection as it is published and stored: plain numbers, text, lists and maps. Its anchor is "pulse".
 Detection = dict[str, Any]
+# The keys that the log of rejected candidates has of each one's source, and of the candidate itself.
+SOURCE_KEYS = ("time_s", "range_m", "bearing_deg", "radial_speed_mps", "snr_db")
+MEASURED_KEYS = (*SOURCE_KEYS, "sweep", "east_m", "north_m", "latitude_deg", "longitude_deg")
 
 
 @dataclass(frozen=True)
@@ -80,27 +84,41 @@ class Tiles:
 
 
 @dataclass(frozen=True, eq=False)
-class Chip:
-    """The clutter-suppressed echoes around a suspected mover, slowed to a narrow band at its Doppler.
+class Channels:
+    """The channels of some `Chips` before they were combined. Each is steered to its chip's point."""
 
-    `samples` is [step, cell]. Step i is pulse `first_pulse + i * step_pulses`, its middle cell is at
-    `range_m[i]`, and the phase of the range history `reference_m[i]` has been removed from it.
+    samples: Samples  # [chip, channel, step, cell]
+    weights: Samples  # [chip, channel], by which they were combined
+    gains: Samples  # [channel]: the echo of a target at the point
+    delays_s: Floats  # [channel], by which they were aligned along the track
+    calibrated: bool  # whether the clutter has shown the gains
+
+
+@dataclass(frozen=True, eq=False)
+class Chips:
+    """The clutter-suppressed echoes around the suspected movers of one search, each slowed to a band at its Doppler.
+
+    Step i is pulse `first_pulse + i * step_pulses`. A chip has lost the phase of a reference target, whose range is
+    that of a fixed point plus a constant speed times the time from `pulse`.
     """
 
     pulse: int  # the coarse crossing
     first_pulse: int
     step_pulses: int
-    samples: Samples
-    navigation: Navigation
-    point_m: Floats  # the ground at the coarse crossing
-    range_m: Floats
-    reference_m: Floats
-    speed_mps: float  # the radial speed that the reference assumes
+    samples: Samples  # [chip, step, cell]
+    navigation: Navigation  # [step]
+    points_m: Floats  # [chip, 3]
+    speeds_mps: Floats  # [chip]
+    places: Floats  # [chip, step]: the cell of the reference target
+    candidates: int  # so many come first. The rest hold bright fixed points, whose sidebands these may be
     min_speed_mps: float  # slower than this, the detector cannot tell a mover from the ground
-    uncancelled: Samples | None = None  # the same cells before clutter cancellation, where there was any
-    weights: Samples | None = None  # [channel]: its part in the echo of a mover at `point_m`, if there are several
-    received: Power | None = None  # [step]: the share of its pulses that were not missing, if any were
-    brighter: Samples | None = None  # the same cells at the Doppler of a bright point in them, if there is one
+    received: Power  # [step]: the share of its pulses that were not missing
+    channels: Channels | None = None
+
+    @property
+    def middle(self) -> int:
+        """The step of the coarse crossing."""
+        return (self.pulse - self.first_pulse) // self.step_pulses
 
 
 @dataclass(frozen=True)
@@ -129,7 +147,7 @@ class Pointing:
 class Crossing:
     """A mover, measured at the moment when the boresight crossed it, or in the middle of a staring beam's CPI.
 
-    Error bars are standard deviations. `locate` adds the doubts of the pointing and of the ambiguity to them.
+    Error bars are standard deviations. `locate` adds the doubts of the size, the pointing and the ambiguity to them.
 
     Attributes:
         pulse: That moment, as a pulse number with a fraction.
@@ -147,12 +165,14 @@ class Crossing:
         curve: The fit that gave the bearing, for display.
         velocity_mps: East and north; only a long aperture measures it.
         extent_m: The length of the echo along the line of sight; 0 if a point explains it.
-        time_sigma_s: The error bar of the moment.
+        time_sigma_s: The part of the moment's error bar that comes from noise.
         doppler_sigma_mps: The part of `speed_sigma_mps` that does not come from the bearing.
         ambiguity_sigma_mps: The RMS error from a Doppler ambiguity that is not resolved; 0 if it is.
         pointing: The stage fills this in.
         echo_power: Of one pulse of the first channel, in the units of the range profiles and as it would be in
             the boresight. 0 if it was not measured; then the report has no cross-section.
+        threshold_db: The SNR that noise and fixed echoes could give it. `locate` raises this for stronger movers.
+        reason: What sets that threshold; the crossing is rejected under this name if it falls short.
     """
 
     pulse: float
@@ -175,6 +195,8 @@ class Crossing:
     ambiguity_sigma_mps: float = 0.0
     pointing: Pointing = Pointing()
     echo_power: float = 0.0
+    threshold_db: float = -math.inf
+    reason: str = "faint"
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,7 +224,7 @@ class Candidates:
     """
 
     until: int
-    chips: list[Chip] = field(default_factory=list)
+    chips: list[Chips] = field(default_factory=list)
     crossings: list[Crossing] = field(default_factory=list)
     view: RangeDopplerView | None = None
     method: str = ""

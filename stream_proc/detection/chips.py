@@ -1,49 +1,41 @@
-"""Cuts the chip of a first-pass hit out of the pulse buffer, for the locator to measure."""
+"""Cuts the chips of first-pass hits out of the pulse buffer, for the locator to measure."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_proc.arrays import Floats, Power, Samples
+from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.context import Context
 from stream_proc.cpi.buffer import PulseBuffer
 from stream_proc.cpi.geometry import Cpi
-from stream_proc.dsp.decimation import CHIP_STEP, decimate
-from stream_proc.dsp.sidebands import find_carrier
-from stream_proc.dsp.tapers import FILTER_STEPS, low_pass, phasor
-from stream_proc.messages import Chip
+from stream_proc.detection.sidebands import find_carriers
+from stream_proc.dsp.decimation import CHIP_STEP, decimate, follow_targets
+from stream_proc.dsp.tapers import FILTER_STEPS, low_pass
+from stream_proc.messages import Channels, Chips
 from stream_proc.radar.dwell import Dwell
+from stream_proc.radar.geometry import wrap
 from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.range_grid import RangeGrid
 
 _CHIP_DWELLS = 1.6  # to either side: far enough to see what a sidelobe ghost comes from
+_LIT_DWELLS = 0.75  # to either side: a Hann window so long has the shape of the beam
 
 
-@dataclass(frozen=True)
-class Hit:
-    """A peak of the first pass. Its speed is known up to a multiple of the blind speed."""
+class Hits(NamedTuple):
+    """The peaks of one search. Their speeds are known up to a multiple of the blind speed."""
 
     pulse: int
-    cell: int
-    speed_mps: float
+    cells: Integers
+    speeds_mps: Floats
     min_speed_mps: float
     subaperture: Cpi
-    outshone: bool  # perhaps, by a discrete echo in its range cell, whose sideband it may be
-
-
-class Suppressed(NamedTuple):
-    """The channels of a chip as one; each field is as in `Chip`."""
-
-    samples: Samples
-    uncancelled: Samples | None = None
-    weights: Samples | None = None
 
 
 class ChipCutter:
-    """For the first channel alone. A detector with more channels overrides the first two methods."""
+    """For the first channel alone. A detector with more sets `offsets_m`, and overrides the first two methods."""
+
+    offsets_m = np.zeros(1)
 
     def __init__(self, context: Context, dwell: Dwell) -> None:
         self.context, self.dwell, self.grid = context, dwell, RangeGrid.of(context.radar)
@@ -57,69 +49,76 @@ class ChipCutter:
         pieces = max(math.ceil(2 * walk_cells / CHIP_STEP) + 1, 2)
         self._width = CHIP_STEP * min(pieces, self.grid.cells // CHIP_STEP)
 
-    def channel_paths(self, cpi: Cpi, point_m: Floats) -> tuple[Floats, Floats]:
-        """For each channel in use: its extra range to a point at each pulse, and the delay that aligns it."""
-        return np.zeros((1, 1)), np.zeros(1)
+    def delay_pulses(self, cpi: Cpi) -> Floats:
+        """For each channel in use, the delay that aligns it along the track."""
+        return np.zeros(1)
 
-    def suppress(self, hit: Hit, channels: Samples, middle: int) -> Suppressed:
-        """Combine a chip's channels, [channel, step, cell]. Its coarse crossing is at step `middle`."""
-        return Suppressed(channels[0])
+    def combined(
+        self, hits: Hits, speeds_mps: Floats, samples: Samples, middle: int, delay_pulses: Floats
+    ) -> Channels | None:
+        """How to combine chips [chip, channel, step, cell], whose coarse crossing is at step `middle`."""
+        return None
 
-    def cut(self, buffer: PulseBuffer, hit: Hit) -> Chip | None:
-        """None if the hit is only a Doppler sideband of a stronger echo."""
+    def mixers(self, cpi: Cpi, points_m: Floats, speeds_mps: Floats) -> Samples:
+        """[target, channel, pulse]: they remove the phase of some fixed points plus a speed each."""
+        return self._follow(cpi, cpi.time_s, points_m, speeds_mps)[1]
+
+    def cut(self, buffer: PulseBuffer, hits: Hits) -> Chips:
         radar, cell_m, step, width = self.context.radar, self.grid.cell_m, self.step_pulses, self._width
         margin = FILTER_STEPS * step // 2
-        before = min(self._half_steps, (hit.pulse - margin - buffer.start) // step)
-        after = min(self._half_steps, (buffer.stop - margin - hit.pulse) // step)
-        start, stop = hit.pulse - before * step - margin, hit.pulse + after * step + margin
-        cpi = Cpi(self.context, cell_m, buffer, start, stop, hit.subaperture.anchor)
+        before = min(self._half_steps, (hits.pulse - margin - buffer.start) // step)
+        after = min(self._half_steps, (buffer.stop - margin - hits.pulse) // step)
+        start, stop = hits.pulse - before * step - margin, hits.pulse + after * step + margin
+        cpi = Cpi(self.context, cell_m, buffer, start, stop, hits.subaperture.anchor)
         window, steps = cpi.window, slice(margin, stop - start - margin + 1, step)
         # The phase follows a fixed point plus a constant speed. Following the moving boresight would smear it.
-        point_m = cpi.ground_m(hit.cell)
-        reference_m = cpi.range_history_m(point_m) + hit.speed_mps * cpi.time_s
-        extra_m, delay_pulses = self.channel_paths(cpi, point_m)
-        mixer = phasor(2 * (reference_m + extra_m) / radar.wavelength_m)
+        time_s = radar.clock.seconds(np.arange(start - hits.pulse, stop - hits.pulse, 1.0))
+        points_m, speeds_mps = cpi.ground_m(hits.cells), hits.speeds_mps
+        ranges_m, mixers = self._follow(cpi, time_s, points_m, speeds_mps)
 
-        carrier = None
-        if hit.outshone and self.context.settings.locate.cluster:
-            half = min(int(self.dwell.pulses), hit.pulse - start, stop - hit.pulse)
-            lit = slice(hit.pulse - start - half, hit.pulse - start + half)
-            cells = (hit.cell + window.shifts[lit]).clip(0, self.grid.cells - 1)
-            carrier = find_carrier(window.ring[window.rows[lit], 0, cells] * mixer[0, lit], 1 / self.dwell.subaperture)
-            if carrier and carrier.twinned:
-                return None
+        half = min(int(_LIT_DWELLS * self.dwell.pulses), hits.pulse - start, stop - hits.pulse)
+        lit = slice(hits.pulse - start - half, hits.pulse - start + half)
+        carriers = find_carriers(window, lit, hits.cells, mixers, 0.6 / self.dwell.subaperture)
+        carriers_mps = wrap(speeds_mps - carriers * radar.blind_speed_mps, radar.blind_speed_mps)
+        if (fixed := np.abs(carriers_mps) < max(cpi.ground_speed_mps(1.0), hits.min_speed_mps)).any():
+            more_m, more = self._follow(cpi, time_s, points_m[fixed], carriers_mps[fixed])
+            ranges_m, mixers = np.concatenate([ranges_m, more_m]), np.concatenate([mixers, more])
+            points_m, speeds_mps = (
+                np.concatenate([points_m, points_m[fixed]]),
+                np.append(speeds_mps, carriers_mps[fixed]),
+            )
 
-        near_m = window.range_m(0, cell_m)[steps]
-        first_cells = np.rint((reference_m[steps] - near_m) / cell_m).astype(np.int64) - width // 2
-        first_cells = np.minimum(
-            np.maximum(first_cells, -window.shifts.min()), self.grid.cells - width - window.shifts.max()
-        )
-        slowed, taps = partial(decimate, window.ring, window.rows, window.shifts), low_pass(step, tuple(delay_pulses))
-        samples, uncancelled, weights = self.suppress(hit, slowed(mixer, taps, first_cells, width), before)
-        brighter = None
-        if carrier:
-            to_carrier = mixer[:1] * phasor(-carrier.cycles * np.arange(stop - start))
-            brighter = slowed(to_carrier, taps[:1], first_cells, width)[0]
-        return Chip(
-            hit.pulse,
+        cells = (ranges_m[:, steps] - window.range_m(0, cell_m)[steps]) / cell_m
+        first_cells = np.maximum(np.rint(cells).astype(np.int64) - width // 2, -window.shifts.min())
+        first_cells = np.minimum(first_cells, self.grid.cells - width - window.shifts.max())
+        delay_pulses = self.delay_pulses(cpi)
+        taps = low_pass(step, tuple(delay_pulses))
+        samples = decimate(window.ring, window.rows, window.shifts, mixers, taps, first_cells, width)
+        if channels := self.combined(hits, speeds_mps, samples, before, delay_pulses):
+            samples = channels.weights[:, None] @ samples.reshape(*samples.shape[:2], -1)
+        return Chips(
+            hits.pulse,
             start + margin,
             step,
-            samples,
+            samples.reshape(*cells.shape, width),
             window.navigation[steps],
-            point_m,
-            near_m + (first_cells + width // 2) * cell_m,
-            reference_m[steps],
-            hit.speed_mps,
-            hit.min_speed_mps,
-            uncancelled,
-            weights,
-            _received(window.navigation, step),
-            brighter,
+            points_m,
+            speeds_mps,
+            cells - first_cells,
+            len(hits.cells),
+            hits.min_speed_mps,
+            _received(window.navigation, step, cells.shape[1]),
+            channels,
         )
 
+    def _follow(self, cpi: Cpi, time_s: Floats, points_m: Floats, speeds_mps: Floats) -> tuple[Floats, Samples]:
+        right = cpi.window.navigation.baseline if len(self.offsets_m) > 1 else cpi.path_m  # one channel needs none
+        wavelength_m = self.context.radar.wavelength_m
+        return follow_targets(cpi.path_m, right, time_s, points_m, speeds_mps, self.offsets_m, wavelength_m)
 
-def _received(navigation: Navigation, step_pulses: int) -> Power | None:
-    """What the decimator leaves of a steady echo at each step, if any pulse is missing."""
+
+def _received(navigation: Navigation, step_pulses: int, steps: int) -> Power:
+    """What the decimator leaves of a steady echo at each step, since pulses may be missing."""
     if "received" not in navigation.columns or (received := navigation.column("received")).all():
-        return None
-    return np.correlate(received.astype(np.float32), low_pass(step_pulses)[0], "valid")[::step_pulses]
+        return np.ones(steps, np.float32)
+    return np.correlate(received.astype(np.float32), low_pass(step_pulses)[0], "valid")[::step_pulses].copy()

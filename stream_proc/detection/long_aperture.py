@@ -50,6 +50,7 @@ class LongAperture(Detector):
             self._radar = radar.model_copy(update={"channel_offsets_m": (0.0,)})
         self._angle, self._most_mps = radar.speed_mps * integration_s / range_m, most_mps
         self._threshold = 10 ** (context.settings.locate.threshold_db / 10)
+        self._least_peak = -math.log(context.settings.mti.false_alarm_rate)
         hop = math.ceil(radar.clock.pulses(integration_s))
         # Neighbouring searches overlap a little, so that no crossing falls between them. `locate` drops repeats.
         self.timing = Timing(hop=hop, overlap=math.ceil((0.5 + margin) * hop), spread=hop * 5 // 8, dwell=hop // 4)

@@ -10,13 +10,14 @@ from stream_proc.arrays import Floats, Power, Samples
 from stream_proc.context import Context
 from stream_proc.cpi.geometry import Cpi
 from stream_proc.detection.base import NOTCH_BEAMWIDTHS
-from stream_proc.detection.chips import Hit, Suppressed
+from stream_proc.detection.chips import Hits
 from stream_proc.detection.two_pass import TwoPass
 from stream_proc.dsp.doppler import channel_spectra
 from stream_proc.dsp.multichannel.adaptive import Matrices, robust_covariance
 from stream_proc.dsp.multichannel.channel_delays import SPOILT_CELLS, measure_delays, remove_delays
 from stream_proc.dsp.tapers import phasor
-from stream_proc.radar.geometry import length, wrap
+from stream_proc.messages import Channels
+from stream_proc.radar.geometry import wrap
 from stream_proc.radar.header import Radar
 from stream_proc.radar.range_grid import fast_length
 
@@ -32,8 +33,6 @@ class Multichannel(TwoPass):
     the time that the aircraft takes to fly its offset, whatever the PRF. Ground at one Doppler then looks
     the same in all channels, up to a known phase and their unknown gains."""
 
-    cancels = True
-
     def __init__(self, context: Context, channels: int = 0, looks: int = 0) -> None:
         super().__init__(context, looks=looks)
         self.offsets_m = np.array(context.radar.channel_offsets_m[: channels or None])
@@ -41,7 +40,7 @@ class Multichannel(TwoPass):
         width = min(_TRAINING_CELLS, cells)
         self.starts = np.minimum(np.arange(0, cells, width), cells - width)
         self.spectra = np.empty((len(self.starts), self.pulses, len(self.offsets_m), width), np.complex64)
-        self._balances: dict[int, tuple[Vectors, Floats | None]] = {}  # gains and delays, by sub-aperture
+        self._balances: dict[int, tuple[Vectors | None, Floats | None]] = {}  # gains and delays, by sub-aperture
 
     @staticmethod
     def unfit_reason(radar: Radar) -> str | None:
@@ -58,17 +57,14 @@ class Multichannel(TwoPass):
 
     @abstractmethod
     def weights(self, channels: Samples, middle: int, target: Vectors, ground: Vectors) -> Vectors:
-        """The conjugate weights that cancel the ground in a chip whose coarse crossing is at step `middle`."""
+        """The conjugate weights [chip, channel] that cancel the ground in chips that are crossed at step `middle`."""
 
     def min_speed_mps(self, subaperture: Cpi) -> float:
         radar = self.context.radar
         return max(subaperture.ground_speed_mps(NOTCH_BEAMWIDTHS), 2 * radar.blind_speed_mps / self.dwell.pulses)
 
-    def channel_paths(self, cpi: Cpi, point_m: Floats) -> tuple[Floats, Floats]:
-        sight_m = point_m - cpi.path_m
-        right = cpi.window.navigation.baseline
-        extra_m = -self.offsets_m[:, None] * (sight_m * right).sum(1) / length(sight_m)
-        return extra_m, np.clip(self._lead_pulses(cpi), -self.pulses / 16, self.pulses / 16)
+    def delay_pulses(self, cpi: Cpi) -> Floats:
+        return np.clip(self._lead_pulses(cpi), -self.pulses / 16, self.pulses / 16)
 
     def map(self, subaperture: Cpi, out: Power) -> None:
         window, (blocks, bins, channels, width) = subaperture.window, self.spectra.shape
@@ -89,20 +85,22 @@ class Multichannel(TwoPass):
         oldest = subaperture.anchor - 2 * self.timing.overlap
         self._balances = {pulse: each for pulse, each in self._balances.items() if pulse > oldest}
         self._balances[subaperture.anchor] = balance, delays
-        self.combine(subaperture, covariances, balance, balance * phases, out)
+        gains = np.ones(channels, complex) if balance is None else balance
+        self.combine(subaperture, covariances, gains, gains * phases, out)
 
-    def suppress(self, hit: Hit, channels: Samples, middle: int) -> Suppressed:
-        balance, delays = self._balances[hit.subaperture.anchor]
+    def combined(self, hits: Hits, speeds_mps: Floats, samples: Samples, middle: int, delay_pulses: Floats) -> Channels:
+        radar, (balance, delays) = self.context.radar, self._balances[hits.subaperture.anchor]
         if delays is not None:
-            remove_delays(channels.swapaxes(0, 1), delays)
-        ground = balance * self._ground_phases(hit.subaperture, np.array(hit.speed_mps))
-        weights = self.weights(channels, middle, balance, ground)
-        weights = weights.conj() / np.linalg.norm(weights)
-        return Suppressed(
-            np.tensordot(weights.astype(np.complex64), channels, 1),
-            channels[0],
-            (weights * balance).astype(np.complex64),
-        )
+            remove_delays(samples.swapaxes(1, 2), delays)
+        gains, count = np.ones(samples.shape[1], complex) if balance is None else balance, len(hits.cells)
+        weights = np.tile(gains, (len(samples), 1))  # a bright point must not be cancelled
+        ground = gains * self._ground_phases(hits.subaperture, speeds_mps[:count])
+        weights[:count] = self.weights(samples[:count], middle, gains, ground)
+        weights = weights.conj() / np.linalg.norm(weights, axis=1, keepdims=True)
+        # Only where its Doppler tells the ground's bearing do the gains refer to a known direction.
+        resolved = hits.subaperture.ground_speed_mps(_BALANCE_BEAMWIDTHS) > radar.blind_speed_mps / self.pulses
+        weights, gains = weights.astype(np.complex64), gains.astype(np.complex64)
+        return Channels(samples, weights, gains, radar.clock.seconds(delay_pulses), balance is not None and resolved)
 
     def _align(self, delays: Floats) -> None:
         """Over the whole swath, since a shift spoils the ends of whatever it is applied to."""
@@ -126,12 +124,12 @@ class Multichannel(TwoPass):
         return phasor(cycles[..., None] * self._lead_pulses(cpi)).astype(complex)
 
 
-def _balance(covariances: Matrices, phases: Vectors) -> Vectors:
+def _balance(covariances: Matrices, phases: Vectors) -> Vectors | None:
     """Each channel's complex gain against the first: the main direction of the clutter in the boresight."""
     channels = phases.shape[-1]
     aligned = covariances * phases.conj()[:, :, None] * phases[:, None, :]
     powers, directions = np.linalg.eigh(aligned.sum(0) + 1e-30 * np.eye(channels))
     main = directions[:, -1]
     if powers[-1] < 2 * powers[0] or np.abs(main).min() < 0.01:  # no clutter to learn from, or a dead channel
-        return np.ones(channels, complex)
+        return None
     return main / main[0]

@@ -83,9 +83,11 @@ class PulseDoppler(Detector):
         speeds_mps = np.abs(np.fft.fftfreq(PADDING * pulses)) * radar.blind_speed_mps
         searched = speeds_mps >= slowest_mps - radar.blind_speed_mps / (2 * PADDING * pulses)
         clear = searched & (speeds_mps >= super().min_speed_mps(cpi))
-        threshold = math.pow(10, self.context.settings.locate.threshold_db / 10)
+        threshold = -math.log(self.context.settings.mti.false_alarm_rate)
         peaks = find_peaks(samples[rows], taper, still, threshold, clear, searched)
         if len(peaks) > _MOST_PEAKS:
             self.notices.add(f"a CPI held over {_MOST_PEAKS} peaks; the weakest are dropped")
-        measured = (self._measure(cpi, Span(samples, rows), taper, peak, slowest_mps) for peak in peaks[:_MOST_PEAKS])
+        measured = (
+            self._measure(cpi, Span(samples, rows, still), taper, peak, slowest_mps) for peak in peaks[:_MOST_PEAKS]
+        )
         return [crossing for crossing in measured if crossing]

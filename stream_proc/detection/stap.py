@@ -22,9 +22,9 @@ class Stap(Multichannel):
 
         They are then held for the whole chip: weights that changed would change the crossing's shape.
         """
-        _, steps, cells = channels.shape
+        chips, count, steps, cells = channels.shape
         dwells = (np.arange(steps) - middle) * self.step_pulses / self.dwell.pulses
         filters = phasor(_TRAINING_TONES[:, None] * dwells) * self.context.radar.antenna.gain(dwells).astype(np.float32)
-        training = filters @ channels[:, :, np.abs(np.arange(cells) - cells // 2) > _GUARD_CELLS]
-        covariance = robust_covariance(np.ascontiguousarray(training).reshape(1, len(channels), -1))[0]
+        training = filters @ channels[..., np.abs(np.arange(cells) - cells // 2) > _GUARD_CELLS]
+        covariance = robust_covariance(np.ascontiguousarray(training).reshape(chips, count, -1))
         return adaptive_weights(covariance, target).astype(complex)

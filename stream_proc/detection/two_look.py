@@ -65,7 +65,7 @@ class TwoLook(LongAperture):
             doubt_m = 2 * radar.range_resolution_m + abs(rate_mps) * radar.clock.seconds(timing.hop) / 2
             ranges_m = range_m - doubt_m, range_m + doubt_m
             speeds_mps = relative_speeds(strip, self._steps, rate_mps, *ranges_m, along_mps)
-            yield from search(strip, self._steps, rate_mps, speeds_mps, *ranges_m, self._threshold)
+            yield from search(strip, self._steps, rate_mps, speeds_mps, *ranges_m, self._least_peak)
 
     def _slowest_mps(self, strip: StripSpectrum) -> float:
         return _SLOWEST_BEAMS * strip.beam_angle * strip.leg.speed_mps

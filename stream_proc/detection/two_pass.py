@@ -12,9 +12,9 @@ from stream_proc.context import Context
 from stream_proc.cpi.buffer import PulseBuffer
 from stream_proc.cpi.geometry import Cpi
 from stream_proc.detection.base import CLUTTER_FILLS_BAND, ZERO_BINS, Detector, Timing
-from stream_proc.detection.chips import ChipCutter, Hit
+from stream_proc.detection.chips import ChipCutter, Hits
 from stream_proc.dsp import cfar
-from stream_proc.dsp.tapers import hann, phasor, range_taper
+from stream_proc.dsp.tapers import hann, range_taper
 from stream_proc.messages import Candidates
 from stream_proc.radar.dwell import STARE_REPORT_S, Dwell, Lobe
 from stream_proc.radar.geometry import wrap
@@ -27,7 +27,6 @@ _REPEAT = 0.7  # dwells: the two-way half-power width, within which two peaks ar
 # Of the clutter band. A hit's time is off by up to a hop, in which the boresight moves 0.15 beamwidths, so the
 # band's edge is left for the locator to judge.
 _SURE_CLUTTER = 0.85
-_OUTSHINING = 7.0  # over the mean of its block: a lone point reaches 20, and speckle passes this once in 1000
 _SUM_SHARE = 0.05  # of `mti.false_alarm_rate`, spent on sums of neighbouring cells
 
 
@@ -38,7 +37,6 @@ class TwoPass(ChipCutter, Detector):
     """
 
     lag = 0  # hops by which a map's middle trails its newest sub-aperture
-    cancels = False  # whether the ground, and so any building, is gone from the maps
 
     def __init__(self, context: Context, pulses: int = 0, looks: int = 0, bins: int = 0) -> None:
         Detector.__init__(self, context)
@@ -59,7 +57,7 @@ class TwoPass(ChipCutter, Detector):
         self._maps = np.zeros((self.looks + 2, bins or self.pulses, self.grid.cells), np.float32)
         self._recent: deque[tuple[Cpi, Power]] = deque(maxlen=len(self._maps))
         self._next: int | None = None
-        self._hits: deque[Hit] = deque()
+        self._hits: deque[Hits] = deque()
         self._blocks = np.minimum(np.arange(0, self.grid.cells, cfar.BLOCK) + cfar.BLOCK // 2, self.grid.cells - 1)
         self._maxima = np.zeros((*self._maps.shape[:2], len(self._blocks)), np.float32)
 
@@ -94,10 +92,8 @@ class TwoPass(ChipCutter, Detector):
 
     def taper(self, subaperture: Cpi, point_m: Floats) -> Samples:
         """[channel, pulse]. Its phase makes the path straight and steers the channels, leaving Doppler as it is."""
-        extra_m, delay_pulses = self.channel_paths(subaperture, point_m)
-        bend_m = subaperture.range_history_m(point_m) + subaperture.closing_mps(point_m) * subaperture.time_s
-        turns = 2 * (bend_m - bend_m[subaperture.middle] + extra_m) / self.context.radar.wavelength_m
-        return _delayed_hann(self.pulses, tuple(delay_pulses)) * phasor(turns)
+        mixers = self.mixers(subaperture, point_m[None], subaperture.closing_mps(point_m[None]))[0]
+        return _delayed_hann(self.pulses, tuple(self.delay_pulses(subaperture))) * mixers
 
     def look(self, buffer: PulseBuffer, pulse: int) -> Candidates:
         hop = self.timing.hop
@@ -111,7 +107,7 @@ class TwoPass(ChipCutter, Detector):
         chips = []
         while self._hits and self._hits[0].pulse <= pulse:
             chips.append(self.cut(buffer, self._hits.popleft()))
-        return Candidates(pulse, [chip for chip in chips if chip])
+        return Candidates(pulse, chips)
 
     def _threshold_factors(self) -> tuple[float, float]:
         """For one cell, and for the mean of several."""
@@ -152,15 +148,16 @@ class TwoPass(ChipCutter, Detector):
         share = self._sum_factor / self._factor
         passed = cfar.exceedances(self._maps, self._maxima, slots, shifts.T, self.looks, share, thresholds)
         peaks = passed[passed[:, 3] > 0]
+        if not len(peaks):
+            return
         if len(peaks) > _MOST_HITS:
             self.notices.add("more candidates than the locator can take; the weakest are dropped")
             peaks = peaks[np.argsort(-peaks[:, 2], kind="stable")[:_MOST_HITS]]
         pulse = (subapertures[1].anchor + subapertures[-2].anchor) // 2 - self.lag * self.timing.hop
-        for bin_, cell in peaks[:, :2].astype(int).tolist():
-            column, block = self._maps[self._slot(middle), :, cell], cell // cfar.BLOCK
-            top = column.argmax()
-            outshone = self.cancels or column[top] > _OUTSHINING * max(column[bin_], means[len(means) // 2][top, block])
-            self._hits.append(Hit(pulse, cell, speeds_mps[bin_, block].item(), min_speed_mps, middle, bool(outshone)))
+        bins, cells = peaks[:, :2].T.astype(np.int64)
+        self._hits.append(
+            Hits(pulse, cells, speeds_mps[bins, cells // cfar.BLOCK].astype(float), min_speed_mps, middle)
+        )
 
 
 @lru_cache(maxsize=1)

@@ -92,7 +92,7 @@ class Wideband(LongAperture):
             for side in -1, 1:
                 rate_mps = ground_mps + side * (slowest + step_mps / 2)
                 speeds_mps = relative_speeds(strip, self.steps, rate_mps, near_m, far_m, along_mps)
-                yield from search(strip, self.steps, rate_mps, speeds_mps, near_m, far_m, self._threshold)
+                yield from search(strip, self.steps, rate_mps, speeds_mps, near_m, far_m, self._least_peak)
 
     def _slowest_mps(self, strip: StripSpectrum) -> float:
         return slowest_mps(strip)

@@ -23,7 +23,7 @@ def _without_reference_counts() -> dict[str, bool]:
     return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 
 
-def kernel(signature: str | list[str], allocates: bool = True) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def kernel(signature: str | list[Any], allocates: bool = True) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Compile on import, or load from the cache, so that a stage that has started is ready.
 
     Args:
@@ -50,6 +50,16 @@ def step(function: Callable[..., Any]) -> Callable[..., Any]:
     Called from Python, it is plain Python.
     """
     return register_jitable(**_OPTIONS, forceinline=True, **_without_reference_counts())(function)
+
+
+def routine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like a `step`, but it may make arrays, and is not inlined."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def named(kind: Any, *members: Any) -> Any:
+    """A `NamedTuple` in a kernel's signature. Its members are floats unless their types are given."""
+    return numba.types.BaseTuple.from_types(members or [numba.float64] * len(kind._fields), kind)
 
 
 @step

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from stream_proc.arrays import Floats, Power
+from stream_proc.dsp.jit import kernel, step
 
 
 class Peak(NamedTuple):
@@ -18,18 +19,28 @@ class Peak(NamedTuple):
         return 1 / math.sqrt(2 * snr * self.curvature)
 
 
-def fit_peak(grid: Floats, power: Floats | Power, index: int | None = None) -> Peak | None:
-    """A parabola through the logarithm at `index` (the highest by default) and its neighbours on an even grid.
+@step
+def vertex(before: float, middle: float, after: float) -> tuple[float, float, float]:
+    """The fields of a `Peak`, in samples from the middle one of three powers, and no further than one sample."""
+    before, middle, after = math.log(before + 1e-30), math.log(middle + 1e-30), math.log(after + 1e-30)
+    bend = max(middle - (before + after) / 2, 1e-6)
+    shift = min(max((after - before) / (4 * bend), -1.0), 1.0)
+    return shift, math.exp(middle + shift * (after - before) / 2 - bend * shift**2), bend
 
-    None where that is not a maximum inside the grid.
-    """
-    index = int(power.argmax()) if index is None else index
-    if not 0 < index < len(power) - 1:
-        return None
-    values = power[index - 1 : index + 2].tolist()
-    if not 0 < min(values) < values[1] == max(values):
-        return None
-    before, top, after = map(math.log, values)
-    bend, spacing = top - (before + after) / 2, float(grid[1] - grid[0])
-    shift = (after - before) / (4 * bend)
-    return Peak(float(grid[index]) + shift * spacing, math.exp(top + bend * shift**2), bend / spacing**2)
+
+@kernel(["UniTuple(f8, 3)(f8[::1], f4[::1], i8)", "UniTuple(f8, 3)(f8[::1], f8[::1], i8)"], allocates=False)
+def climb(grid: Floats, power: Floats | Power, index: int) -> tuple[float, float, float]:
+    """The fields of the `Peak` that lies uphill from `index` on an even grid. Its curvature is 0 at either end."""
+    while 0 < index < len(power) - 1:
+        before, middle, after = power[index - 1], power[index], power[index + 1]
+        if middle >= max(before, after):
+            (shift, height, bend), spacing = vertex(before, middle, after), grid[1] - grid[0]
+            return grid[index] + shift * spacing, height, bend / spacing**2
+        index += 1 if after > before else -1
+    return grid[index], power[index], 0.0
+
+
+def fit_peak(grid: Floats, power: Floats | Power) -> Peak | None:
+    """A parabola through the logarithm of the highest power and its neighbours; None at either end of the grid."""
+    peak = Peak(*climb(grid, power, power.argmax()))
+    return peak if peak.curvature else None

@@ -27,21 +27,22 @@ class MapPeak(NamedTuple):
     cell: int
     snr: float
     weights: Samples  # [channel]: the beam in which it is strongest is `samples @ weights`
+    channels: Samples  # [channel, cell]: its bin
     floor: Power  # [cell]: how far the skirts of still echoes lift the noise
 
 
-def remove_still(samples: Samples, cpi: slice, taper: Power) -> Power:
+def remove_still(samples: Samples, cpi: slice, taper: Power) -> Samples:
     """Take the tapered mean of the rows `cpi` out of all of `[pulse, channel, cell]`, in place.
 
-    Missing pulses stay zero. Gives the mean's peak power in the map, `[cell]`.
+    Missing pulses stay zero. Gives the mean as the map would show it, `[channel, cell]`.
     """
     total = np.einsum("p,pck->ck", taper, samples[cpi])
     np.subtract(samples, total / taper.sum(), out=samples, where=samples.any(axis=(1, 2), keepdims=True))
-    return power(total).mean(0)
+    return total
 
 
 def find_peaks(
-    samples: Samples, taper: Power, still: Power, threshold: float, clear: Flags, searched: Flags
+    samples: Samples, taper: Power, still: Samples, threshold: float, clear: Flags, searched: Flags
 ) -> list[MapPeak]:
     """Local maxima that pass either of two tests, strongest first.
 
@@ -60,7 +61,7 @@ def find_peaks(
     _, channels, cells = spectra.shape
     mean = power(spectra).mean(1)
     # The skirt of a strong still echo fills its range cell. A walker's limbs do too, but are no reason to miss it.
-    skirt = np.minimum(np.median(mean, axis=0) / math.log(2), _MOST_SKIRT * still)
+    skirt = np.minimum(np.median(mean, axis=0) / math.log(2), _MOST_SKIRT * power(still).mean(0))
     noise = _background(mean, channels)
     excess = np.maximum(skirt / noise, 1)
     snr, passed = mean / noise * clear[:, None], (mean > threshold * noise * excess) & clear[:, None]
@@ -78,7 +79,8 @@ def find_peaks(
     peaks = []
     for bin_, cell in np.argwhere(passed).tolist():
         beam = (white if white is not None and adaptive[bin_, cell] else spectra)[bin_, :, cell]
-        peaks.append(MapPeak(bin_, cell, float(snr[bin_, cell]), (beam / np.linalg.norm(beam)).conj(), excess[bin_]))
+        weights = (beam / np.linalg.norm(beam)).conj()
+        peaks.append(MapPeak(bin_, cell, float(snr[bin_, cell]), weights, spectra[bin_], excess[bin_]))
     return sorted(peaks, key=lambda peak: -peak.snr)
 
 

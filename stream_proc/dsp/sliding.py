@@ -1,21 +1,31 @@
-"""A window as long as the dwell, shaped like the beam, slides over a chip.
-
-Positions along the crossing are in beamwidths that the boresight has turned, so that a scan which slows
-or turns back is weighted rightly. With that window the output is the likelihood of each position, and
-its peak is the best estimate that there is.
-"""
+"""Arithmetic on chips: windows shaped like the beam, the noise among echoes, and interpolation along a range walk."""
 
 import math
-from functools import cache
 
 import numpy as np
 
 from stream_proc.arrays import Floats, Power, Samples
-from stream_proc.dsp.jit import cis, kernel
-from stream_proc.dsp.tapers import phasor
+from stream_proc.dsp.jit import kernel, power_of, routine, step
+from stream_proc.dsp.tapers import hann
 
 _OUTLIER = 6.0  # times the noise
 _LOST = _OUTLIER / math.expm1(_OUTLIER)  # of the mean, by cutting off the tail there
+_FOURTH_ROOT = math.gamma(1.25)  # the mean fourth root of a noise power whose mean is 1
+_TAPS, _FRACTIONS = 16, 64  # of the interpolator, which is flat over the band at 1.2 cells to a resolution
+_LAGS = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_FRACTIONS)[:, None] / _FRACTIONS
+_SINCS = (np.sinc(_LAGS) * hann(_LAGS / (_TAPS + 1))).astype(np.float32)
+
+
+@routine
+def slide(windows: Power, series: Samples) -> Power:
+    """The power of a `series` [step] in each of some `windows` [position, step]."""
+    powers = np.empty(len(windows), np.float32)
+    for i in range(len(windows)):
+        real = imag = np.float32(0)
+        for k in range(len(series)):
+            real, imag = real + windows[i, k] * series[k].real, imag + windows[i, k] * series[k].imag
+        powers[i] = real * real + imag * imag
+    return powers
 
 
 def power(samples: Samples) -> Power:
@@ -23,86 +33,105 @@ def power(samples: Samples) -> Power:
     return magnitude * magnitude
 
 
-def median(values: Power) -> float:
-    """NumPy's takes five times as long over a hundred values."""
-    ordered = np.sort(values)
-    return (ordered[len(values) // 2].item() + ordered[(len(values) - 1) // 2].item()) / 2
+@routine
+def beam_windows(
+    turned: Floats, positions: Floats, pattern: Power, per_beamwidth: float, received: Power, trust: Power
+) -> Power:
+    """Matched filters [position, step] for a target at each of `positions`, scaled to pass the usual noise.
 
-
-@kernel("f4[:, ::1](f8[::1], f8[::1], f4[::1], f8, f4[::1])")
-def beam_windows(turned: Floats, positions: Floats, pattern: Power, per_beamwidth: float, received: Power) -> Power:
-    """Unit-energy weights [position, step]: the `pattern`, tabulated about its middle, times `received` [step]."""
+    Args:
+        turned: `[step]`, the boresight. It and the positions are in beamwidths clockwise.
+        positions: `[position]`.
+        pattern: The two-way voltage gain, tabulated about the boresight.
+        per_beamwidth: Entries of that table.
+        received: `[step]`, the share of an echo that missing pulses leave.
+        trust: `[step]`, the usual noise over that of the step.
+    """
     windows, last = np.empty((len(positions), len(turned)), np.float32), len(pattern) - 1
     for i, position in enumerate(positions):
         window, energy = windows[i], np.float32(1e-12)
         for k in range(len(window)):
-            place = np.float32(min(max(last / 2 + (turned[k] - position) * per_beamwidth, 0), last - 1))
-            below, above = pattern[np.uint32(place)], pattern[np.uint32(place + np.float32(1))]
-            window[k] = (below + (place - np.floor(place)) * (above - below)) * received[k]
-            energy += window[k] * window[k]
+            place = min(max(last / 2 + (position - turned[k]) * per_beamwidth + 0.5, 0), last)
+            gain = pattern[np.uint32(place)] * received[k]
+            window[k] = gain * trust[k]
+            energy += gain * window[k]
+        scale = 1 / np.sqrt(energy)
         for k in range(len(window)):
-            window[k] /= np.sqrt(energy)
+            window[k] *= scale
     return windows
 
 
-def noise_power(powers: Power) -> float:
-    """The mean of noise powers among which some are echoes."""
-    values = powers.flatten()
-    values.partition(len(values) // 2)
-    return _noise_power(values)
+@step
+def usual_power(roots: float) -> float:
+    """The power of noise from the mean of its fourth roots, which a few strong echoes hardly lift."""
+    return (roots / _FOURTH_ROOT) ** 4
 
 
-@kernel("f8(f4[::1])", allocates=False)
-def _noise_power(values: Power) -> float:
-    """The median is in the middle of the `values`."""
-    limit, total, kept = _OUTLIER * values[len(values) // 2] / math.log(2), 0.0, 0
-    for value in values:
-        if value <= limit:
-            total, kept = total + value, kept + 1
-    return max(total / kept / (1 - _LOST), 1e-30)
+@routine
+def filtered(mixers: Samples, window: Power, samples: Samples) -> Samples:
+    """[tone, cell]: samples [step, cell] in one `window` [step], at each tone of `mixers` [tone, step]."""
+    weights = np.empty_like(mixers)
+    for i in range(len(mixers)):
+        for k in range(len(window)):
+            weights[i, k] = mixers[i, k] * window[k]
+    return weights @ samples
 
 
-@kernel("c8[:, ::1](f8[::1], f8, f8, f8[::1])")
-def dechirpers(time_s: Floats, middle_s: float, doppler_hz: float, chirps_hz_s: Floats) -> Samples:
-    """[chirp, step]: mixers that take out a Doppler, and each of some chirps about `middle_s`."""
-    mixers = np.empty((len(chirps_hz_s), len(time_s)), np.complex64)
-    for i, chirp_hz_s in enumerate(chirps_hz_s):
-        for k, at_s in enumerate(time_s):
-            mixers[i, k] = cis(np.float32(-doppler_hz * at_s - chirp_hz_s * (at_s - middle_s) ** 2 / 2))
-    return mixers
+@routine
+def noise_power(samples: Samples) -> float:
+    """The mean power of noise, among which some samples are echoes."""
+    powers, roots = np.empty(samples.size, np.float32), np.float32(0)
+    for k in range(len(powers)):
+        powers[k] = power_of(samples.flat[k])
+        roots += np.sqrt(np.sqrt(powers[k]))
+    noise = usual_power(roots / len(powers))
+    for _ in range(4):
+        limit, total, kept = np.float32(_OUTLIER * noise), np.float32(0), np.float32(1e-30)
+        for k in range(len(powers)):
+            is_noise = np.float32(powers[k] <= limit)
+            total, kept = total + is_noise * powers[k], kept + is_noise
+        noise = total / kept / (1 - _LOST)
+    return max(noise, 1e-30)
 
 
-def follow(samples: Samples, places: Floats, offsets: Floats) -> Samples:
-    """Interpolate [step, cell] at `places` [track, step] plus each of `offsets`, giving [track, step, offset]."""
-    return along_tracks(range_spectra(samples), places) @ interpolator(samples.shape[1], offsets.tobytes())
+@step
+def _taps(place: float) -> tuple[int, Power]:
+    """The first cell that the interpolator reads for a place, and its weights."""
+    fine = math.floor(place * _FRACTIONS + 0.5)
+    return fine // _FRACTIONS - (_TAPS // 2 - 1), _SINCS[fine % _FRACTIONS]
 
 
-def range_spectra(samples: Samples) -> Samples:
-    """Of [step, cell]. A sum along a track is cheaper here, before `interpolator` has spread it over many offsets."""
-    return samples @ _dft(samples.shape[1])
+@step
+def interpolate(profile: Samples, place: float) -> np.complex64:
+    """A range profile between its cells. It is zero beyond its ends."""
+    first, taps = _taps(place)
+    real = imag = np.float32(0)
+    for k in range(max(-first, 0), min(len(profile) - first, _TAPS)):
+        sample, tap = profile[np.uint64(first + k)], taps[np.uint64(k)]
+        real, imag = real + tap * sample.real, imag + tap * sample.imag
+    return np.complex64(complex(real, imag))
 
 
-@kernel("c8[:, :, ::1](c8[:, ::1], f8[:, :])")
-def along_tracks(spectra: Samples, places: Floats) -> Samples:
-    """[track, step, frequency]: `range_spectra`, with each of `places` [track, step] moved to cell 0."""
-    (tracks, steps), cells = places.shape, spectra.shape[1]
-    out, frequencies = np.empty((tracks, steps, cells), np.complex64), np.empty(cells, np.float32)
-    for k in range(cells):
-        frequencies[k] = k / cells - (2 * k >= cells)
-    for track in range(tracks):
-        for step in range(steps):
-            place, source, target = np.float32(places[track, step]), spectra[step], out[track, step]
-            for k in range(cells):
-                target[k] = source[k] * cis(place * frequencies[k])
+@kernel("c8[:, ::1](c8[:, ::1], f8[::1], i8)")
+def along_track(samples: Samples, places: Floats, reach: int) -> Samples:
+    """The cells of [step, cell] that lie up to `reach` from a track, whose `places` [step] come to the middle one."""
+    steps, cells = samples.shape
+    out, row = np.empty((steps, 2 * reach + 1), np.complex64), np.empty(2 * reach + _TAPS, np.complex64)
+    # As real numbers, for which the sum is a plain loop.
+    parts, row_parts = out.view(np.float32), row.view(np.float32)
+    for i in range(steps):
+        first, taps = _taps(places[i] - reach)
+        for k in range(len(row)):
+            row[k] = samples[i, np.uint64(first + k)] if 0 <= first + k < cells else np.complex64(0)
+        for k in range(parts.shape[1]):
+            total = np.float32(0)
+            for tap in range(_TAPS):
+                total += taps[tap] * row_parts[k + 2 * tap]
+            parts[i, k] = total
     return out
 
 
-@cache
-def interpolator(cells: int, offsets: bytes) -> Samples:
-    """[frequency, offset]: from `along_tracks` to the samples at some offsets, given as the bytes of an array."""
-    return phasor(np.fft.fftfreq(cells)[:, None] * np.frombuffer(offsets)) / np.float32(cells)
-
-
-@cache
-def _dft(cells: int) -> Samples:
-    return phasor(-np.arange(cells)[:, None] * np.fft.fftfreq(cells))
+def resampler(cells: int, places: Floats) -> Samples:
+    """[cell, place]: the matrix that interpolates range profiles."""
+    lags = np.arange(cells)[:, None] - places
+    return (np.sinc(lags) * hann(lags / (_TAPS + 1))).astype(np.complex64)

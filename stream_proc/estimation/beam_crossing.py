@@ -1,116 +1,75 @@
-"""How the beam passes over the ground of a chip."""
+"""How the beam passes over some chips, as the log says. It may scan steadily, unevenly or in steps.
+
+`turned` [chip, step] is the boresight's bearing, in beamwidths clockwise of each chip's fixed point.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from stream_proc.arrays import Floats, Power
-from stream_proc.dsp.jit import kernel, step
-from stream_proc.dsp.sliding import beam_windows
-from stream_proc.messages import Chip, Pointing
-from stream_proc.radar.dwell import Dwell
+from stream_proc.arrays import Floats, Power, Samples
+from stream_proc.dsp.jit import kernel, power_of, routine
 from stream_proc.radar.header import Radar
 
-_VELOCITY_ARM_STEPS = 8  # to either side: about the half-power span of a crossing
-_JITTER_BEAMWIDTHS = 0.05  # a scan that falls back further than this has turned
-_TABLE_STEPS, _TABLE_BEAMWIDTHS = 256, 8  # to a beamwidth, and to either side; a Gaussian comes out to 1e-5
+TABLE_STEPS, _TABLE_BEAMWIDTHS = 1024, 4  # to a beamwidth, and to either side
 
 
 def tabulated_pattern(radar: Radar) -> Power:
-    """The two-way voltage gain, for `BeamCrossing`."""
-    steps = _TABLE_STEPS * _TABLE_BEAMWIDTHS
-    return np.maximum(radar.antenna.gain(np.arange(-steps, steps + 1) / _TABLE_STEPS), 1e-9).astype(np.float32)
+    """The two-way voltage gain, for `beam_windows`."""
+    steps = TABLE_STEPS * _TABLE_BEAMWIDTHS
+    return np.maximum(radar.antenna.gain(np.arange(-steps, steps + 1) / TABLE_STEPS), 1e-9).astype(np.float32)
 
 
-class Instant(NamedTuple):
-    time_s: float  # from the chip's coarse crossing
-    sweep: int
-    antenna_m: Floats
-    velocity_mps: Floats
-    bearing_deg: float
-    reference_m: float
-    reference_mps: float
-    pointing: Pointing
+@kernel("void(f8[:], f8[:, :], f8[:, :], i8, i8, f8, f8[:, ::1], f4[:, ::1])", allocates=False)
+def follow_sweep(
+    bearing_deg: Floats, antenna_m: Floats, points_m: Floats, middle: int, dwell_steps: int, beamwidth_deg: float,
+    turned: Floats, received: Power,
+) -> None:  # fmt: skip
+    """Fill in `turned` for the sweep that holds step `middle`. Beyond its ends, `received` is set to zero."""
+    last = len(bearing_deg) - 1
+    for k in range(last + 1):
+        sine, cosine = math.sin(math.radians(bearing_deg[k])), math.cos(math.radians(bearing_deg[k]))
+        for n in range(len(points_m)):
+            east_m, north_m = points_m[n, 0] - antenna_m[k, 0], points_m[n, 1] - antenna_m[k, 1]
+            angle = math.atan2(north_m * sine - east_m * cosine, north_m * cosine + east_m * sine)
+            turned[n, k] = math.degrees(angle) / beamwidth_deg
+    for n in range(len(points_m)):
+        # Over a whole dwell, since an antenna that steps may stand still for most of one.
+        before, after = turned[n, max(middle - dwell_steps // 2, 0)], turned[n, min(middle + dwell_steps // 2, last)]
+        for outwards, edge in (-1, 0), (1, last):
+            sense, end = math.copysign(1, after - before) * outwards, middle
+            for k in range(middle, edge + outwards, outwards):
+                end = k if sense * turned[n, k] > sense * turned[n, end] else end
+            for k in range(end + outwards, edge + outwards, outwards):
+                turned[n, k], received[n, k] = turned[n, end], 0
 
 
-class BeamCrossing:
-    """The `steps` of a chip that belong to one sweep, and how far the boresight has `turned` at each.
+def crossing_times(turned: Floats, received: Power, time_s: Floats, positions: Floats, lobe_width: float) -> Floats:
+    """When the boresight passed each position, by a line through the steps that light it."""
+    offsets = turned - positions[:, None]
+    weights = np.exp(-((offsets / (2 * lobe_width)) ** 2)) * (received > 0) + 1e-12
+    weights /= np.add.reduce(weights, 1, keepdims=True)
+    mean_s = weights @ time_s
+    apart_s = time_s - mean_s[:, None]
+    rates = np.vecdot(weights * apart_s, offsets) / np.vecdot(weights * apart_s, apart_s)
+    return mean_s - np.vecdot(weights, offsets) / rates
 
-    That is in beamwidths from the coarse crossing, against fixed ground, and grows with time; `sense` is
-    1 for a clockwise sweep. For a beam that is not swept, it is simply time in dwells.
+
+@routine
+def envelope(cells: Samples, first: int, stop: int, reach: int) -> Samples:
+    """The amplitude [step] of an echo in cells [first, stop) of [step, cell], whatever its phase does.
+
+    Turbulence or a swerve bends that phase, and a vehicle's scatterers drift apart in it. Either would hold the peak
+    of a coherent sum back. So each step is taken in phase with the mean of those up to `reach` from it.
     """
-
-    def __init__(self, radar: Radar, dwell: Dwell, pattern: Power, chip: Chip) -> None:
-        navigation, middle = chip.navigation, (chip.pulse - chip.first_pulse) // chip.step_pulses
-        step_s = radar.clock.seconds(chip.step_pulses)
-        if dwell.swept:
-            self.turned, self.sense, start = _turn(
-                navigation.bearing_deg, navigation.position_m, chip.point_m, middle, radar.beamwidth_deg
-            )
-        else:
-            self.turned = np.arange(-middle, len(navigation) - middle) * (chip.step_pulses / dwell.pulses)
-            self.sense, start = 1.0, 0
-        self.steps, self.middle = slice(start, start + len(self.turned)), middle - start
-        self.time_s = np.arange(-self.middle, len(self.turned) - self.middle) * step_s
-        self.received = None if chip.received is None else chip.received[self.steps]
-        self._shares = np.ones(len(self.turned), np.float32) if self.received is None else self.received.copy()
-        self._antenna, self._pattern = radar.antenna, pattern
-        self._chip, self._step_s = chip, step_s
-
-    def gain(self, beyond: np.ndarray) -> np.ndarray:
-        """The two-way voltage gain towards a target once the boresight has turned this far beyond it."""
-        return self._antenna.gain(-self.sense * beyond)
-
-    def windows(self, positions: Floats, width: float = 1.0) -> Power:
-        """Unit-energy weights [position, step], shaped like the beam, and like any holes in the pulses."""
-        return beam_windows(self.turned, positions, self._pattern, -self.sense * _TABLE_STEPS / width, self._shares)
-
-    def covers(self, low: float, high: float) -> bool:
-        return bool(self.turned[0] <= low and high <= self.turned[-1])
-
-    def at(self, turned: float) -> Instant:
-        """The geometry when the boresight has turned so far."""
-        navigation, reference_m = self._chip.navigation, self._chip.reference_m
-        row = min(max(int(self.turned.searchsorted(turned, "right")) - 1, 0), max(len(self.turned) - 2, 0))
-        low, high = self.turned[row].item(), self.turned[min(row + 1, len(self.turned) - 1)].item()
-        place = self.steps.start + row + min(max((turned - low) / max(high - low, 1e-12), 0), 1) * (high > low)
-        platform = navigation.state(place, self._step_s, _VELOCITY_ARM_STEPS)
-        # Over the same rows as the velocity, so that the noise of the logged positions cancels in a speed.
-        before, after = navigation.span(place, _VELOCITY_ARM_STEPS)
-        near_m, far_m = reference_m[math.floor(place)], reference_m[math.ceil(place)]
-        return Instant(
-            time_s=(place - self.steps.start - self.middle) * self._step_s,
-            sweep=int(navigation.sweep[int(place)]),
-            antenna_m=platform.position_m,
-            velocity_mps=platform.velocity_mps,
-            bearing_deg=platform.bearing_deg,
-            reference_m=float(near_m + place % 1 * (far_m - near_m)),
-            reference_mps=float(reference_m[after] - reference_m[before]) / ((after - before) * self._step_s),
-            pointing=Pointing.at(navigation, int(place)),
-        )
-
-
-@step
-def _furthest(turned: Floats, start: int, onwards: int, sense: float) -> int:
-    """The top of the first rise of `sense * turned`, going from `start` in steps of `onwards`."""
-    top = i = start
-    while 0 <= i < len(turned) and sense * (turned[top] - turned[i]) <= _JITTER_BEAMWIDTHS:
-        top, i = i if sense * turned[i] > sense * turned[top] else top, i + onwards
-    return top
-
-
-@kernel("Tuple((f8[::1], f8, i8))(f8[:], f8[:, :], f8[:], i8, f8)")
-def _turn(
-    bearing_deg: Floats, antenna_m: Floats, point_m: Floats, middle: int, beamwidth_deg: float
-) -> tuple[Floats, float, int]:
-    """`turned`, `sense` and the first step, for the sweep that holds step `middle`."""
-    turned = np.empty(len(bearing_deg))
-    for i in range(len(turned)):
-        point_deg = math.degrees(math.atan2(point_m[0] - antenna_m[i, 0], point_m[1] - antenna_m[i, 1]))
-        turned[i] = ((bearing_deg[i] - point_deg + 180) % 360 - 180) / beamwidth_deg
-    sense = 1.0 if turned[min(middle + 2, len(turned) - 1)] >= turned[max(middle - 2, 0)] else -1.0
-    first, last = _furthest(turned, middle, -1, -sense), _furthest(turned, middle, 1, sense)
-    for i in range(first, last + 1):
-        turned[i] = sense * turned[i] if i == first else max(sense * turned[i], turned[i - 1])
-    return turned[first : last + 1], sense, first
+    steps = len(cells)
+    amplitudes = np.empty(steps, np.complex64)
+    for i in range(steps):
+        size = along = np.float32(0)
+        for cell in range(max(first, 0), min(stop, cells.shape[1])):
+            mean = np.complex64(0)
+            for k in range(max(i - reach, 0), min(i + reach + 1, steps)):
+                mean += np.float32(reach + 1 - abs(k - i)) * cells[k, cell]
+            size, along = size + power_of(mean), along + (mean.conjugate() * cells[i, cell]).real
+        amplitudes[i] = along / np.sqrt(size + np.float32(1e-30))
+    return amplitudes

@@ -1,261 +1,252 @@
-"""The search of one chip for its mover: Doppler, then ambiguity and range, then crossing time, then the whole body."""
+"""Li's second pass: the fit of a chip in Doppler, alias, range and bearing, and what fixed echoes add to it."""
 
 import math
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+from numba import c8, f4, f8, i8, void
 
-from stream_proc.arrays import Floats, Integers, Power
-from stream_proc.context import Context
-from stream_proc.dsp.peak import Peak, fit_peak
-from stream_proc.dsp.sliding import (
-    along_tracks,
-    dechirpers,
-    interpolator,
-    noise_power,
-    power,
-    range_spectra,
+from stream_proc.arrays import Floats, Power, Samples
+from stream_proc.dsp.jit import kernel, named, routine, step
+from stream_proc.dsp.peak import climb
+from stream_proc.dsp.sliding import along_track, beam_windows, filtered, noise_power, slide
+from stream_proc.estimation.ambiguity import REACH_CELLS, aliases_mps, choose, sharpness, walking
+from stream_proc.estimation.beam_crossing import TABLE_STEPS, envelope
+from stream_proc.estimation.doppler import focus, mixer_of, strongest
+from stream_proc.estimation.extent import Body, find_body
+from stream_proc.estimation.ground import PROBES, SIDELOBE_WIDTH, sidelobe_power
+from stream_proc.estimation.mover import REASONS, needed
+from stream_proc.estimation.trials import FIRST_SLIDES, SLIDES, SLIDES_A_BEAMWIDTH, Trials
+
+_FAINT, _OFF_CENTRE, _GHOST, _SIDEBAND, _HOLE = (
+    float(REASONS.index(reason)) for reason in ("faint", "off_centre", "ghost", "sideband", "hole")
 )
-from stream_proc.dsp.wander import refocus
-from stream_proc.estimation import ambiguity
-from stream_proc.estimation.background import ClutterEdge, ridge_margin
-from stream_proc.estimation.beam_crossing import BeamCrossing, tabulated_pattern
-from stream_proc.estimation.extent import STEP_CELLS, PointResponse, find_body
-from stream_proc.estimation.trials import FIRST_SLIDES, NEAR, OFFSETS, SLIDES, Trials
-from stream_proc.messages import Chip
-from stream_proc.radar.dwell import Dwell
-from stream_proc.radar.range_grid import RangeGrid
-
-_LEAST_REACH_CELLS = 6  # of the search for a body: room for the sums over range
-_GUARD_CELLS = 3  # beyond the range response's main lobe, and the first pass's error
-# Log-likelihood that an accelerating mover must gain: trying some twenty chirps gives noise ln 20 for nothing.
-_CHIRP_PREFERENCE = 3.0
-_MOST_CHIRP_PENALTIES = 1.5  # on the threshold, for the fine chirps that follow the coarse ones
-# Of the threshold. The coarse grids in range, Doppler, chirp and time lose up to 4.8 dB between them.
-_COARSE_SHARE = 1 / 3
-_SURE_SKEW = 4.5  # over the noise, which passes it once in 400
-_LEAST_WANDER = 2.0  # over the noise, which passes it once in four
-_MOST_REFOCUSES = 3
-_SURE_ECHO = 10.0  # over the threshold; a stronger echo may be a ridge itself, smeared by a hard turn
-_LEAST_TOP = 0.25  # of the end of a grid; a lower peak beside it may be the neighbour's sidelobe
-_DIP = 0.5  # of a peak; the window blurs the nulls between sidelobes to less than this
+# Of the threshold, which one scatterer must reach: the coarse grids lose up to 4.8 dB, and a vehicle may have three.
+_LEAST_SHARE = 1 / 3
+_MISFIT = 0.01  # of an echo's energy: a smaller gain than this proves no alias at any SNR
+_LEAST_COVER = 1.83  # RMS widths of the lobe by which the sweep must pass a mover on both sides: 97% of the echo
+_FURTHEST = 0.7  # beamwidths from the coarse bearing; a peak further out is another hit's
+_WANDER_DWELLS = 0.2  # to either side: an echo's phase is steady for about so long
+_CHANCE_GAIN = 6.0  # over the noise: what a fit gains by chance from one more free phase history
 
 
-class Rejected(Exception):
-    """Not a mover, for the reason given."""
+class Design(NamedTuple):
+    """What the fit needs to know of the radar and the settings."""
+
+    swept: float
+    dwell_s: float
+    lobe_width: float
+    cell_m: float
+    wavelength_m: float
+    blind_speed_mps: float
+    fastest_mps: float
+    threshold: float
+    longest_cells: float
+    edge_cells: float  # and the other fields of a `PointResponse`
+    energy_cells: float
+    radians_per_cell: float
 
 
-class Search:
-    """What the searches of all of a stream's chips share."""
+class Steps(NamedTuple):
+    """Each is [chip, step], or [step] for one chip. The fit fills in the last three."""
 
-    def __init__(self, context: Context) -> None:
-        self.radar, self.settings, grid = context.radar, context.settings, RangeGrid.of(context.radar)
-        self.dwell, self.cell_m = Dwell.of(self.radar, self.settings.mti.given_cpi_s), grid.cell_m
-        self.dwell_s = self.radar.clock.seconds(self.dwell.pulses)
-        self.threshold = 10 ** (self.settings.locate.threshold_db / 10)
-        self.trials, self.pattern = Trials(self.radar, self.dwell), tabulated_pattern(self.radar)
-        self.point = PointResponse(self.radar, self.settings.compress.sidelobe_db)
+    places: Floats  # the cell of the reference target
+    turned: Floats
+    received: Power
+    level: Power
+    trust: Power
+    track: Floats  # the cell of the strongest scatterer
+    window: Power
+    mixer: Samples
 
 
-class Echo:
-    """One chip while it is measured. Each step refines the `window` and the `mixer` for the next."""
+class Echo(NamedTuple):
+    """A vehicle, against its chip's reference target. Powers are over the noise."""
 
-    def __init__(self, search: Search, chip: Chip) -> None:
-        self.search, self.chip, self.beam = search, chip, BeamCrossing(search.radar, search.dwell, search.pattern, chip)
-        self.time_s, self.samples = self.beam.time_s, chip.samples[self.beam.steps]
-        cells = self.samples.shape[1]
-        self.places = cells // 2 + (chip.reference_m - chip.range_m)[self.beam.steps] / search.cell_m
-        cell = min(max(round(self.places[self.beam.middle].item()), 1), cells - 2)
-        self.own_cells = slice(cell - 1, cell + 2)
-        self.background = self.samples.take(_other_cells(cells, cell), axis=1)
-        self.edge = ClutterEdge(self.background)
-        # A beam that is not swept gives no crossing to slide over.
-        self.slides = self.edge.weighted(self.beam.windows(SLIDES if search.dwell.swept else 0 * SLIDES))
-        reach = len(chip.samples)
-        self.mixers, first = search.trials.mixers(chip.step_pulses, reach), reach - self.beam.middle
-        self.steps = slice(first, first + len(self.time_s))
+    reason: float  # which of REASONS sets the threshold
+    snr: float
+    threshold: float
+    noise: float
+    own_snr: float  # of its strongest scatterer
+    narrow_snr: float  # in a window as narrow as a sidelobe, if that fits it better; or 0
+    position: float  # with the next two, the `Peak` of its curve
+    height: float
+    curvature: float
+    faster_mps: float  # by its range walk
+    ambiguity_sigma_mps: float
+    doppler_hz: float
+    chirp_hz_s: float
+    middle_cells: float  # and the other fields of its `Body`
+    extent_cells: float
+    scatterers: float
+    body_hz: float
+    spread_hz: float
 
-    def find_doppler(self) -> None:
-        """This is cheap, and enough to reject most false candidates."""
-        trials, tries, mixers = self.search.trials, self.slides[FIRST_SLIDES], self.mixers.coarse[..., self.steps]
-        windowed = (tries[:, None] * self.samples[:, self.own_cells].T).reshape(-1, len(self.time_s))
-        found = power(mixers.reshape(-1, len(self.time_s)) @ windowed.T).reshape(*mixers.shape[:2], len(tries), -1)
-        _, tone, attempt, _ = np.unravel_index(found.argmax(), found.shape)
-        self.window, self.tone = tries[attempt], trials.searched.start + tone
-        self.noise = self._noise()
-        found -= (_CHIRP_PREFERENCE * self.noise * (trials.chirps_hz_s != 0)).astype(np.float32)[:, None, None, None]
-        best = chirp, tone, attempt, _ = np.unravel_index(found.argmax(), found.shape)
-        self.window, self.tone, self.mixer = tries[attempt], trials.searched.start + tone, mixers[chirp, tone]
-        self.chirp_hz_s = trials.chirps_hz_s[chirp].item()
-        if found[best] < _COARSE_SHARE * self.search.threshold * self.noise:
-            raise Rejected("faint")
 
-    def resolve_ambiguity(self) -> None:
-        """Follow the range walk of each speed that has this Doppler."""
-        search, radar = self.search, self.search.radar
-        speed_mps = self.chip.speed_mps - search.trials.tones_hz[self.tone].item() * radar.wavelength_m / 2
-        speeds_mps = ambiguity.aliases_mps(speed_mps, radar.blind_speed_mps, search.settings.mti.max_speed_mps)
-        places = self.places + ((speeds_mps - self.chip.speed_mps) / search.cell_m)[:, None] * self.time_s
-        self.spectra, self.shift_cells = range_spectra(self.samples), 0.0
-        self.to_offsets = interpolator(self.samples.shape[1], OFFSETS.tobytes())
-        for _ in range(2):
-            tracks = along_tracks(self.spectra, places)
-            profiles = power(sums := (self.window * self.mixer) @ tracks @ self.to_offsets)
-            if (top := int(profiles.argmax()) % len(OFFSETS)) not in (0, len(OFFSETS) - 1):
-                break
-            self.shift_cells += OFFSETS[top].item()  # the hit lay between two of a vehicle's scatterers
-            places += OFFSETS[top]
-        else:
-            raise Rejected("off_centre")
-        heights, offsets = profiles.max(1), profiles.argmax(1).tolist()
-        misfit = search.point.misfit(OFFSETS, sums[heights.argmax()], self.noise)
-        best, plausible, self.ambiguity_sigma_mps = ambiguity.choose(
-            speeds_mps, heights / self.noise, radar.blind_speed_mps, misfit
+@step
+def _failed(reason: float, snr: float, threshold: float) -> Echo:
+    return Echo(reason, snr, threshold, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+@step
+def _mean(window: Power, values: Floats | Power) -> float:
+    """Of values [step], as a window weights them."""
+    total, weight = 0.0, 1e-30
+    for k in range(len(window)):
+        total, weight = total + window[k] ** 2 * values[k], weight + window[k] ** 2
+    return total / weight
+
+
+@routine
+def _mixed(samples: Samples, track: Floats, mixer: Samples, reach: int) -> Samples:
+    """The cells up to `reach` from a track, at zero Doppler."""
+    cells = along_track(samples, track, reach)
+    for k in range(len(cells)):
+        for i in range(cells.shape[1]):
+            cells[k, i] *= mixer[k]
+    return cells
+
+
+@routine
+def _fit(
+    samples: Samples, steps: Steps, speed_mps: float, turning_rad_s: float, is_candidate: bool, trials: Trials,
+    pattern: Power, to_profile: Samples, design: Design, curve: Power,
+) -> Echo:  # fmt: skip
+    time_s, turned, received = trials.time_s, steps.turned, steps.received
+    positions = SLIDES * design.swept  # a beam that stares has nothing to slide over
+    slides = beam_windows(turned, positions, pattern, float(TABLE_STEPS), received, steps.trust)
+
+    # Most false candidates end at the coarse search.
+    at, threshold, penalty = len(SLIDES) // 2, design.threshold, math.log(len(trials.chirps_hz_s))
+    noise = noise_power(filtered(trials.noise, slides[at], samples))
+    chirp, tone, at, cell, height = strongest(samples, steps.places, slides, FIRST_SLIDES, trials, penalty * noise)
+    if height < _LEAST_SHARE * threshold * noise:
+        return _failed(_FAINT, height / noise, threshold)
+    doppler_hz, chirp_hz_s = trials.tones_hz[tone], trials.chirps_hz_s[chirp]
+    threshold += penalty if chirp_hz_s else 0.0  # what noise gains from so many trials
+
+    doppler_mps = speed_mps - doppler_hz * design.wavelength_m / 2
+    speeds_mps = aliases_mps(doppler_mps, design.blind_speed_mps, design.fastest_mps * is_candidate)
+    snrs, mixer = np.zeros(len(speeds_mps)), mixer_of(time_s, doppler_hz, chirp_hz_s)
+    middle_s = _mean(slides[at], time_s)
+    for i in range(len(snrs) if len(snrs) > 1 else 0):
+        walk = (speeds_mps[i] - speed_mps) / design.cell_m
+        track = walking(steps.places, time_s, cell - walk * middle_s, walk)
+        snrs[i] = sharpness(filtered(trials.body, slides[at], _mixed(samples, track, mixer, REACH_CELLS))) / noise
+    best, plausible, ambiguity_mps = choose(speeds_mps, snrs, design.blind_speed_mps, _MISFIT)
+
+    walk = (speeds_mps[best] - speed_mps) / design.cell_m
+    place = cell - walk * middle_s
+    position = curvature = 0.0
+    cells = along_track(samples, walking(steps.places, time_s, 0.0, walk), 8)
+    for _ in range(2):
+        place, doppler_hz, chirp_hz_s, series = focus(
+            cells, slides[at], time_s, design.dwell_s, place, doppler_hz, chirp_hz_s
         )
-        # For each speed that is not ruled out: how much faster it is than the best, and its echo.
-        speeds, echoes = speeds_mps.tolist(), {i: tracks[i] @ self.to_offsets[:, offsets[i]] for i in plausible}
-        self.rivals = [(speeds[i] - speeds[best], echo) for i, echo in echoes.items()]
-        self.extra_mps = speeds[best] - self.chip.speed_mps
-        self.places, self.track, self.unmixed = places[best], tracks[best], echoes[best]
+        powers = slide(slides, series)
+        position, height, curvature = climb(positions, powers, at) if design.swept else (0.0, powers[at] * 1.0, 0.0)
+        at = int(position * SLIDES_A_BEAMWIDTH + len(SLIDES) / 2)
+    window, track = slides[at], walking(steps.places, time_s, place, walk)
+    noise = noise_power(filtered(trials.noise, window, samples))
+    own = height / noise
+    if design.swept and not (curvature and abs(position) < _FURTHEST):
+        return _failed(_OFF_CENTRE, own, math.inf)
 
-    def find_crossing(self) -> None:
-        """Slide the window, and fit the peaks in Doppler, chirp, range and time."""
-        trials, near = self.search.trials, self.slides[NEAR]
-        echo = self.unmixed * self.mixer
-        self.window = near[_crossing_slide(power(near @ echo))]
-        windowed = self.window * echo
-        self.tuning = _peak(trials.fine_hz, power(self.mixers.fine[:, self.steps] @ windowed))
-        # About the window's own middle, chirp is independent of Doppler. A wrong one would pull the peak there.
-        middle_s = float(np.square(self.window) @ self.time_s)
-        sharpness = power(dechirpers(self.time_s, middle_s, self.tuning.position, trials.fine_hz_s) @ windowed)
-        sharpest = fit_peak(trials.fine_hz_s, sharpness)
-        chirp_hz_s = sharpest.position if sharpest else trials.fine_hz_s[sharpness.argmax()].item()
-        self.mixer = self.mixer * dechirpers(self.time_s, middle_s, self.tuning.position, np.array([chirp_hz_s]))[0]
-        self.doppler_hz, self.chirp_hz_s = self.tuning.position - chirp_hz_s * middle_s, self.chirp_hz_s + chirp_hz_s
-        self.profile = (self.window * self.mixer) @ self.track @ self.to_offsets
-        self.ranging = _peak(OFFSETS, power(self.profile))
-        # A chirp runs up or down the flank of the decimator's filter, which would tilt the crossing.
-        sweep_hz = trials.tones_hz[self.tone] + self.doppler_hz + self.chirp_hz_s * self.time_s
-        droop = np.interp(sweep_hz, trials.tones_hz, self.mixers.gains).astype(np.float32)
-        self.series = self.unmixed * self.mixer * (droop[self.window.argmax()] / droop)
-        self.curve = power(self.slides @ self.series)
-        self.strongest = self.peak = self._timing()
-        self.noise = self._noise()
-        self.snr = max(self.peak.height, self.ranging.height) / self.noise
+    mixer = mixer_of(time_s, doppler_hz, chirp_hz_s)
+    # A spur, a blade's flash, or a bright point with phase noise or a hole in it, fills its cell at every Doppler.
+    reason, filled = _FAINT, noise_power(filtered(trials.beside, window, _mixed(samples, track, mixer, 0))) / noise - 1
+    if filled > 1:
+        reason, threshold = _SIDEBAND if _mean(window, received) > 0.99 else _HOLE, threshold * filled
+    leak, narrow, low, high = 0.0, 0.0, min(turned[0], turned[-1]), max(turned[0], turned[-1])
+    if is_candidate and design.swept:
+        lobes, middle_s = PROBES + position, _mean(window, time_s)
+        probes = beam_windows(turned, lobes, pattern, TABLE_STEPS / SIDELOBE_WIDTH, received, received)
+        first, stop = 0, 0
+        for probe in lobes:
+            first, stop = first + (probe < low), stop + (probe <= high)
+        for i in range(len(snrs)):
+            if plausible[i]:
+                faster = (speeds_mps[i] - speeds_mps[best]) / design.cell_m
+                other, tone_hz = walking(track, time_s, -faster * middle_s, faster), doppler_hz + chirp_hz_s * middle_s
+                power = sidelobe_power(samples, other, time_s, tone_hz, window, probes[first:stop], steps.level, noise)
+                leak = max(leak, power / noise)
+        # A sidelobe is narrower than the main lobe. Where the sweep ends before the next lobe, that is all we know.
+        side, lobes[0] = len(PROBES) // 2 - (speeds_mps[best] * turning_rad_s > 0), position
+        lobe = beam_windows(turned, lobes[:1], pattern, TABLE_STEPS / SIDELOBE_WIDTH, received, steps.trust)
+        narrow = slide(lobe, series)[0] / noise
+        narrow *= turning_rad_s != 0 and narrow > own
+        leak = leak if first <= side < stop else max(leak, narrow)
+    reason = _GHOST if leak > 1 else reason
+    if own < needed(_LEAST_SHARE * threshold, leak):
+        return _failed(reason, own, needed(threshold, leak))
 
-    def find_body(self, cross_m_per_hz: float) -> None:
-        """Look around the scatterer for the rest of its vehicle, and measure them together.
+    reach = len(to_profile) // 2
+    cells = _mixed(samples, track, mixer, reach)
+    for k in range(len(cells)):
+        steps.track[k], steps.window[k], steps.mixer[k] = track[k], window[k], mixer[k]
+    image = filtered(trials.body, window, cells) @ to_profile
+    floor = np.empty(image.shape[1], np.float32)
+    floor.fill(noise)
+    body = Body(*find_body(
+        image, trials.body_hz, floor, design.longest_cells * is_candidate, design.edge_cells, design.energy_cells,
+        design.radians_per_cell,
+    ))  # fmt: skip
+    snr = body.snr
+    threshold = needed(threshold * (own / body.evidence if reason == _FAINT else 1), leak) * snr / own
 
-        Scatterers `cross_m_per_hz` apart across the beam differ by 1 Hz, as the platform flies past.
-        """
-        search, cells, middle = self.search, self.samples.shape[1], self.places[self.beam.middle].item()
-        longest_m = search.settings.locate.longest_m
-        reach = int(min(2 * longest_m / search.cell_m + _LEAST_REACH_CELLS, cells / 2 - 1) / STEP_CELLS)
-        to_steps = interpolator(cells, (np.arange(-reach, reach + 1) * STEP_CELLS).tobytes())
-        track = along_tracks(self.spectra, self.places[None] + self.ranging.position)[0]
-        tones, tone = self.mixers.body[:, self.steps] * self.mixer, len(self.mixers.body) // 2
-        image = power((tones * self.window) @ track @ to_steps) / np.float32(self.noise)
-        first = reach - (middle + self.ranging.position + 0.5) / STEP_CELLS  # the steps beyond are off the chip
-        image[:, : max(math.ceil(first), 0)] = image[:, max(math.floor(first + cells / STEP_CELLS) + 1, 0) :] = 0
-
-        margin, faint = self._margin(image[tone]), None
-        if self.snr < margin * search.threshold:
-            faint = search.point.stretch_over(image[tone] / margin, reach, search.threshold)
-            if faint is None:
-                raise Rejected("faint")
-
-        self.centre_cells, self.spread_hz, self.scatterers = self.shift_cells + self.ranging.position, 0.0, 1.0
-        self.skew = 0.0
-        tone_hz = search.trials.body_hz[1] - search.trials.body_hz[0]
-        # A vehicle that turns spreads its Doppler too, so one Doppler bin never counts for more than its length.
-        pixel_m = min(cross_m_per_hz, longest_m * search.dwell_s) * tone_hz, STEP_CELLS * search.cell_m
-        body = find_body(image, (tone, reach), pixel_m, longest_m, search.point, faint)
-        if body is None:
-            misfit = search.point.misfit(OFFSETS, self.profile, self.noise)
-            self.extent_cells = search.point.spread_cells(misfit, image[tone], reach)
-            self.extent_cells = min(self.extent_cells, search.settings.locate.max_length_m / search.cell_m)
-            if search.dwell.swept:
-                self._refocus()
-            return
-        self.centre_cells += ((body.near + body.far) / 2 - reach) * STEP_CELLS
-        self.extent_cells = max(body.far - body.near, 1) * STEP_CELLS
-        shares = image[body.tones, body.steps] / image[body.tones, body.steps].sum()
-        mean_hz = float(shares @ search.trials.body_hz[body.tones])
-        self.doppler_hz += mean_hz
-        self.spread_hz = math.sqrt(shares @ np.square(search.trials.body_hz[body.tones] - mean_hz))
-        self.scatterers, self.snr = 1 / float(shares @ shares), body.snr
-        self.curve = power(self.slides @ (track @ to_steps[:, body.steps] * tones[body.tones].T)).sum(1)
-        self.peak = self._timing()
-
-    def _margin(self, profile: Power) -> float:
-        """On the threshold, for the chirps tried and an uneven background. `profile` is in range, over the noise."""
-        search = self.search
-        chirp_steps = abs(self.chirp_hz_s) * search.dwell_s**2 / 2
-        margin = 1 + _CHIRP_PREFERENCE * min(chirp_steps, _MOST_CHIRP_PENALTIES) / search.threshold
-        if not search.dwell.swept or self.snr > _SURE_ECHO * search.threshold:
-            return margin
-        spectrum = power(self.mixers.noise[:, self.steps] @ (self.window * self.unmixed))
-        spectrum *= self.mixers.gains[self.tone] ** 2 / self.noise
-        return margin * max(self.edge.margin(self.window), ridge_margin(profile, spectrum))
-
-    def _refocus(self) -> None:
-        """Time a lone scatterer again without the wander of its phase, which holds the peak near the first guess.
-
-        `skew` is the share of its energy in a third-order ripple of its amplitude, if significant. Neither noise, nor
-        a wrong guess at a symmetrical beam, leaves that; a second scatterer does.
-        """
-        echo = self.series.copy()
-        for _ in range(_MOST_REFOCUSES):
-            window = self.slides[np.abs(SLIDES - self.peak.position).argmin()]
-            changed, ripple = refocus(echo, window, self.time_s, _LEAST_WANDER * self.noise)
-            peak = _crossing(curve := power(self.slides @ echo)) if changed else None
-            if not peak or peak.height < self.peak.height:  # it can go astray in a window that ground has cut short
-                break
-            self.curve, self.peak, self.snr = curve, peak, max(self.snr, peak.height / self.noise)
-        if ripple > _SURE_SKEW * self.noise:
-            self.skew = (ripple - self.noise / 2) / self.peak.height
-
-    def _timing(self) -> Peak:
-        if not self.search.dwell.swept:
-            return Peak(0, self.curve[0].item(), 0)
-        if peak := _crossing(self.curve):
-            return peak
-        raise Rejected("off_centre")
-
-    def _noise(self) -> float:
-        """From the other cells."""
-        filters = self.mixers.noise[:, self.steps] * self.window
-        return self.mixers.gains[self.tone].item() ** 2 * noise_power(power(filters @ self.background))
+    if design.swept:
+        near = round(reach + body.middle_cells - body.extent_cells / 2)
+        far = round(reach + body.middle_cells + body.extent_cells / 2)
+        smooth = round(_WANDER_DWELLS * design.dwell_s / (time_s[1] - time_s[0]))
+        refocused = slide(slides, envelope(cells, near, far + 1, smooth))
+        better = climb(positions, refocused, at)
+        if better[2] and better[1] > height + (far - near + 1) * _CHANCE_GAIN * noise:
+            (position, height, curvature), powers = better, refocused
+            snr = snr if body.extent_cells else height / noise
+        cover = _LEAST_COVER * design.lobe_width
+        if not low + cover <= position <= high - cover or 2 * height / noise * curvature * design.lobe_width**2 < 1:
+            return _failed(_OFF_CENTRE, snr, math.inf)
+    for i in range(len(curve)):
+        curve[i] = powers[i] / noise
+    return Echo(
+        reason, snr, threshold, noise, own, narrow, position, height / noise, curvature, speeds_mps[best] - speed_mps,
+        ambiguity_mps, doppler_hz, chirp_hz_s, body.middle_cells, body.extent_cells, body.scatterers, body.doppler_hz,
+        body.spread_hz,
+    )  # fmt: skip
 
 
-@cache
-def _other_cells(cells: int, own: int) -> Integers:
-    return np.flatnonzero(np.abs(np.arange(cells) - own) > _GUARD_CELLS)
+@kernel([void(
+    c8[:, :, ::1], named(Steps, *[f8[:, ::1]] * 2, *[f4[:, ::1]] * 3, f8[:, ::1], f4[:, ::1], c8[:, ::1]), f8[::1],
+    f8[::1], i8, named(Trials, *[f8[::1]] * 4, *[c8[:, ::1]] * 4), f4[::1], c8[:, ::1], named(Design), f8[:, ::1],
+    f4[:, ::1],
+)])  # fmt: skip
+def fit_chips(
+    samples: Samples, steps: Steps, speeds_mps: Floats, turning_rad_s: Floats, candidates: int, trials: Trials,
+    pattern: Power, to_profile: Samples, design: Design, echoes: Floats, curves: Power,
+) -> None:  # fmt: skip
+    """Fit each of some `Chips`.
 
-
-def _crossing(curve: Power) -> Peak | None:
-    return fit_peak(SLIDES[NEAR], curve[NEAR], _crossing_slide(curve[NEAR]))
-
-
-def _crossing_slide(curve: Power) -> int:
-    """The highest slide, unless that is an end, with a dip between it and a peak.
-
-    Near the clutter band, the beam soon comes to ground with the mover's Doppler, which lifts one end. A row of
-    sidelobes also rises to one end, but with no dip.
+    Args:
+        samples: Theirs.
+        steps: What is known of each step.
+        speeds_mps: Theirs.
+        turning_rad_s: `[chip]`, of the line of sight; positive if the ground closes faster clockwise.
+        candidates: Theirs.
+        trials: For their steps.
+        pattern: From `tabulated_pattern`.
+        to_profile: `[cell, place]`, which interpolates the cells around a scatterer for `find_body`.
+        design: Of the stream.
+        echoes: `[chip, field]`, filled with an `Echo` each.
+        curves: `[chip, slide]`, filled with the SNR at each of SLIDES.
     """
-    end = int(curve.argmax())
-    if 0 < end < len(curve) - 1:
-        return end
-    inwards = curve[::-1] if end else curve
-    risen = inwards * (np.minimum.accumulate(inwards) < _DIP * inwards)
-    return abs(end - int(risen.argmax()))
-
-
-def _peak(grid: Floats, curve: Power) -> Peak:
-    """The highest peak inside the grid. A neighbour may make one end higher still."""
-    values = curve.tolist()
-    least = _LEAST_TOP * max(values)
-    tops = [i for i in range(1, len(values) - 1) if values[i] >= max(values[i - 1], values[i + 1], least)]
-    if tops and (peak := fit_peak(grid, curve, max(tops, key=values.__getitem__))):
-        return peak
-    raise Rejected("off_centre")
+    for n in range(len(samples)):
+        own = Steps(
+            steps.places[n], steps.turned[n], steps.received[n], steps.level[n], steps.trust[n], steps.track[n],
+            steps.window[n], steps.mixer[n],
+        )  # fmt: skip
+        echo = _fit(
+            samples[n], own, speeds_mps[n], turning_rad_s[n], n < candidates, trials, pattern, to_profile, design,
+            curves[n],
+        )  # fmt: skip
+        for i, value in enumerate(echo):
+            echoes[n, i] = value

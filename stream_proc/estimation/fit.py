@@ -1,162 +1,231 @@
-"""Li's second pass: from a chip to a crossing with its error bars, or to the reason why there is none."""
+"""From the fits of some chips to crossings: their times, places, speeds and error bars."""
 
 import math
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
+from stream_proc.arrays import Floats, Integers, Power
 from stream_proc.context import Context
-from stream_proc.dsp.sliding import dechirpers, power
+from stream_proc.dsp.multichannel.adaptive import robust_covariance
+from stream_proc.dsp.sliding import along_track, power, resampler
 from stream_proc.dsp.tapers import phasor
 from stream_proc.estimation import error_bars
-from stream_proc.estimation.beam_crossing import Instant
-from stream_proc.estimation.bright_points import is_residue, is_sideband
-from stream_proc.estimation.echo import Echo, Rejected, Search
-from stream_proc.estimation.sidelobes import is_ghost
-from stream_proc.estimation.trials import SLIDES
-from stream_proc.messages import Chip, Crossing, Curve
-from stream_proc.radar.dwell import Lobe
-from stream_proc.radar.geometry import direction, ground_point, length
+from stream_proc.estimation.beam_crossing import crossing_times, follow_sweep, tabulated_pattern
+from stream_proc.estimation.echo import Design, Echo, Steps, fit_chips
+from stream_proc.estimation.extent import STEP_CELLS, PointResponse
+from stream_proc.estimation.ground import weigh_steps
+from stream_proc.estimation.mover import FIXED, REASONS, lengths_m, needed
+from stream_proc.estimation.phase_bearing import phase_bearings
+from stream_proc.estimation.trials import SLIDES, Trials
+from stream_proc.messages import Chips, Crossing, Curve, Pointing
+from stream_proc.radar.dwell import Dwell, Lobe
+from stream_proc.radar.geometry import ground_point
+from stream_proc.radar.range_grid import RangeGrid
 
-REASONS = ("faint", "off_centre", "slow", "residue", "sideband", "ghost", "hole")
-
-# Beamwidths by which the scan must pass a mover on both sides, in RMS widths of the two-way lobe: 97% of the echo.
-_LEAST_COVER = 1.83
-_WHOLE_STEP = 0.99  # even one missing pulse takes more than this from the steps beside it
-_LEAST_WHOLE = 0.3  # of a crossing's energy: with less clear of holes, too little is left to judge by
-_LEAST_KEPT = 0.4  # of what a mover would keep; one at the threshold falls lower once in 300
+_VELOCITY_ARM_STEPS = 8  # to either side: about the half-power span of a crossing
+_FURTHEST_DWELLS = 0.75  # from the coarse crossing; the detector's `spread`
+_TAIL_CELLS = 3.5  # to either side: the main lobe in range, and the first pass may be one out
+_MOST_REACH_CELLS = 48  # to either side of a scatterer, which bounds the cost of a chip
+_DEEPEST_CANCELLATION = 10 ** (-22 / 10)  # channels that are matched to 4.5 degrees leave this much of the ground
 
 
 class Measurer:
-    """Measures the chips of one stream."""
+    """Measures the chips of one stream, a search at a time. Here the fields of an `Echo` are arrays [chip]."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._radar, self._search = context, context.radar, Search(context)
-        self._lobe, self._swept = Lobe.of(context.radar.antenna), self._search.dwell.swept
+        self._context, radar, settings = context, context.radar, context.settings
+        self._dwell, self._point = Dwell.of(radar, settings.mti.given_cpi_s), PointResponse.of(context)
+        (self._least_m, longest_m), cell_m = lengths_m(context), RangeGrid.of(radar).cell_m
+        self._pri_s, self._resolution_m = radar.clock.pri_s, radar.range_resolution_m
+        self._design = Design(*map(float, (
+            self._dwell.swept, self._dwell.pulses * self._pri_s, Lobe.of(radar.antenna).rms_width, cell_m,
+            radar.wavelength_m, radar.blind_speed_mps, settings.mti.max_speed_mps,
+            10 ** (settings.locate.threshold_db / 10), longest_m / cell_m, *self._point,
+        )))  # fmt: skip
+        self._pattern = tabulated_pattern(radar)
+        self._trials = lru_cache(maxsize=2)(partial(Trials.of, radar, self._dwell))
+        reach = min(math.ceil(2 * longest_m / cell_m) + 6, _MOST_REACH_CELLS)
+        self._to_profile = resampler(2 * reach + 1, np.arange(0, 2 * reach + STEP_CELLS, STEP_CELLS))
 
-    def __call__(self, chip: Chip) -> Crossing:
-        """Raises `Rejected` with one of `REASONS` if the chip holds no mover."""
-        radar, echo = self._radar, Echo(self._search, chip)
-        echo.find_doppler()
-        echo.resolve_ambiguity()
-        echo.find_crossing()
-        at = echo.beam.at(echo.peak.position)
-        across_mps = abs(float(at.velocity_mps @ direction(at.bearing_deg + 90)))
-        echo.find_body(radar.wavelength_m * at.reference_m / (2 * max(across_mps, 1e-6)))
+    def __call__(self, chips: Chips) -> list[Crossing]:
+        """A crossing for each candidate and each bright point. One that is no mover has a threshold over its SNR."""
+        (count, length), middle = chips.places.shape, chips.middle
+        trials, steps = self._trials(chips.step_pulses, middle, length), self._steps(chips)
+        antenna_m, velocity_mps = (each[0] for each in self._antenna(chips, np.array([middle * 1.0])))
+        east_m, north_m, _ = (sight_m := chips.points_m - antenna_m).T
+        ranges_m = np.sqrt(np.vecdot(sight_m, sight_m))
+        turning_rad_s = (north_m * velocity_mps[0] - east_m * velocity_mps[1]) / ranges_m**2
+        table, curves = np.empty((count, len(Echo._fields))), np.empty((count, len(SLIDES)), np.float32)
+        fit_chips(
+            chips.samples, steps, chips.speeds_mps, turning_rad_s, chips.candidates, trials, self._pattern,
+            self._to_profile, self._design, table, curves,
+        )  # fmt: skip
+        echoes: Any = Echo(*table.T)
+        # Clutter has a long tail. The candidates that are known to be clutter show how far it reaches in this search:
+        # at any range in one lobe of the antenna, and at any Doppler in one range cell.
+        lobe_mps = np.abs(turning_rad_s) * ranges_m * math.radians(self._context.radar.beamwidth_deg)
+        _raise_to_tail(echoes, "ghost", chips.speeds_mps, lobe_mps / 2, echoes.narrow_snr)
+        _raise_to_tail(echoes, "sideband", ranges_m, 0 * ranges_m + _TAIL_CELLS * self._design.cell_m, math.inf)
+        crossings = []
+        if len(failed := (echoes.noise[: chips.candidates] == 0).nonzero()[0]):
+            place = chips.pulse, int(chips.navigation.sweep[middle]), antenna_m.tolist(), velocity_mps.tolist()
+            columns = ranges_m, np.degrees(np.arctan2(east_m, north_m)) % 360, chips.speeds_mps, _db(echoes.snr)
+            crossings = [
+                Crossing(*place, *row, 0, 0, 0, chips.min_speed_mps, threshold_db=least_db, reason=REASONS[int(reason)])
+                for *row, least_db, reason in np.array([*columns, _db(echoes.threshold), echoes.reason])
+                .T[failed]
+                .tolist()
+            ]
+        # The noise has the sidebands of ordinary ground in it already, so only a bright point is a source.
+        passed = (np.arange(count) < chips.candidates) | (echoes.snr > echoes.threshold)
+        if len(kept := (passed & (echoes.noise > 0)).nonzero()[0]):
+            steps = Steps(*[each[kept] for each in steps])
+            crossings += self._crossings(chips, kept, Echo(*table[kept].T), steps, curves[kept], turning_rad_s[kept])
+        return crossings
 
-        position, cover = echo.peak.position, _LEAST_COVER * self._lobe.rms_width
-        flat = self._swept and echo.peak.sigma(echo.peak.height / echo.noise) > self._lobe.rms_width
-        if flat or (self._swept and not echo.beam.covers(position - cover, position + cover)):
-            raise Rejected("off_centre")
-        at = at if echo.peak is echo.strongest else echo.beam.at(position)
-        range_m = at.reference_m + echo.extra_mps * at.time_s + echo.centre_cells * self._search.cell_m
-        doppler_hz = echo.doppler_hz + echo.chirp_hz_s * at.time_s
-        rate_mps = at.reference_mps + echo.extra_mps - doppler_hz * radar.wavelength_m / 2
-        point_m = ground_point(at.antenna_m, at.bearing_deg, range_m, self._context.terrain)
-        east, north, up = ((point_m - at.antenna_m) / range_m).tolist()
-        east_mps, north_mps, up_mps = at.velocity_mps.tolist()
-        speed_mps = rate_mps + east * east_mps + north * north_mps + up * up_mps
-        # How much faster the ground closes one beamwidth further clockwise.
-        beam_mps = (north * east_mps - east * north_mps) * math.radians(radar.beamwidth_deg)
-        self._check_motion(echo, speed_mps, beam_mps, at)
-        _check_holes(echo)
-        return self._crossing(echo, at, range_m, speed_mps, rate_mps, beam_mps)
+    def _steps(self, chips: Chips) -> Steps:
+        navigation, shape = chips.navigation, chips.places.shape
+        turned, track = np.empty((2, *shape))
+        received, level, trust, window = np.empty((4, *shape), np.float32)
+        received[:], dwell_steps = chips.received, self._dwell.pulses / chips.step_pulses
+        if self._dwell.swept:
+            path = navigation.bearing_deg, navigation.position_m, chips.points_m, chips.middle
+            follow_sweep(*path, int(dwell_steps), self._context.radar.beamwidth_deg, turned, received)
+        else:  # a beam that stares gives no crossing, and the window is simply a dwell long
+            turned[:] = (np.arange(shape[1]) - chips.middle) / dwell_steps
+        weigh_steps(chips.samples, received, level, trust)
+        return Steps(chips.places, turned, received, level, trust, track, window, np.empty(shape, np.complex64))
 
-    def _check_motion(self, echo: Echo, speed_mps: float, beam_mps: float, at: Instant) -> None:
-        """Reject fixed scatterers: in the main lobe, imperfectly cancelled, shaken, or in a sidelobe."""
-        chip, beam = echo.chip, echo.beam
-        if abs(math.remainder(speed_mps, self._radar.blind_speed_mps)) < chip.min_speed_mps:
-            raise Rejected("slow")
-        if is_residue(echo):
-            raise Rejected("residue")
-        if is_sideband(echo):
-            raise Rejected("sideband")
-        if self._swept and beam_mps:
-            # Fixed ground keeps its Doppler. The chirp fitted to one short lobe would lead away from the next.
-            doppler_hz = self._search.trials.tones_hz[echo.tone].item() + echo.doppler_hz + echo.chirp_hz_s * at.time_s
-            steady = dechirpers(echo.time_s, 0.0, doppler_hz, np.zeros(1))[0]
-            for faster_mps, track in echo.rivals:
-                ground_at = -(speed_mps + faster_mps) / beam_mps * beam.sense
-                if is_ghost(beam, self._lobe, echo.strongest, ground_at, track, echo.background, steady, echo.noise):
-                    raise Rejected("ghost")
+    def _antenna(self, chips: Chips, rows: Floats) -> tuple[Floats, Floats]:
+        """Its position and velocity at some fractional steps. A long baseline averages the log's rounding out."""
+        path_m, last = chips.navigation.position_m, chips.places.shape[1] - 1
+        low = np.minimum(np.maximum(rows // 1, 0), last - 1).astype(int)
+        arm = np.minimum(np.minimum(low, last - 1 - low), _VELOCITY_ARM_STEPS)
+        span_s = (2 * arm + 1) * (chips.step_pulses * self._pri_s)
+        position_m = path_m[low] + (rows - low)[:, None] * (path_m[low + 1] - path_m[low])
+        return position_m, (path_m[low + 1 + arm] - path_m[low - arm]) / span_s[:, None]
 
-    def _crossing(
-        self, echo: Echo, at: Instant, range_m: float, speed_mps: float, rate_mps: float, beam_mps: float
-    ) -> Crossing:
-        radar, search, chip = self._radar, self._search, echo.chip
-        extent_m, half_wave_m = echo.extent_cells * search.cell_m, radar.wavelength_m / 2
-        # The Doppler between the two sides of a vehicle, from the platform's flight past it.
-        hz_per_m = abs(beam_mps) / math.radians(radar.beamwidth_deg) / range_m / half_wave_m
-        spread_hz = error_bars.doppler_spread_hz(extent_m, radar.range_resolution_m, hz_per_m)
-        turn_sigma, time_sigma_s = self._lobe.rms_width, 0.0
-        if self._swept:
-            glint = error_bars.glint_beamwidths(spread_hz * search.dwell_s, self._lobe.rms_width, echo.scatterers)
-            if not extent_m:
-                glint = error_bars.skew_beamwidths(echo.skew, self._lobe.rms_width)
-            noise = echo.peak.sigma(echo.peak.height / echo.noise)
-            turn_sigma = math.hypot(noise, glint, error_bars.LEAST_SIGMA)
-            time_sigma_s = turn_sigma * search.dwell_s
-        noise_m = math.hypot(echo.ranging.sigma(echo.snr), error_bars.LEAST_SIGMA) * search.cell_m
-        size_m = error_bars.size_sigma_m(
-            extent_m, radar.range_resolution_m, search.settings.locate.max_length_m, echo.snr
+    def _crossings(
+        self, chips: Chips, kept: Integers, echo: Any, steps: Steps, curves: Power, turning_rad_s: Floats
+    ) -> list[Crossing]:
+        design, radar, middle = self._design, self._context.radar, chips.middle
+        width, step_s, zeros = design.lobe_width, chips.step_pulses * self._pri_s, 0 * echo.snr
+        extent_m, pointing = echo.extent_cells * design.cell_m, Pointing.at(chips.navigation, middle)
+        spread_hz = error_bars.doppler_spread_hz(
+            np.maximum(extent_m, self._least_m), self._resolution_m, turning_rad_s, design.wavelength_m
         )
-        size_m = math.hypot(size_m, error_bars.unseen_sigma_m(extent_m, search.settings.locate.least_length_m))
-        doppler_sigma_mps = half_wave_m * math.hypot(
-            echo.tuning.sigma(echo.snr), math.hypot(spread_hz, echo.spread_hz) / math.sqrt(echo.scatterers)
-        )
-        return Crossing(
-            pulse=chip.pulse + radar.clock.pulses(at.time_s),
-            sweep=at.sweep,
-            antenna_m=at.antenna_m.tolist(),
-            antenna_velocity_mps=at.velocity_mps.tolist(),
-            range_m=range_m,
-            bearing_deg=at.bearing_deg,
-            radial_speed_mps=speed_mps,
-            snr_db=10 * math.log10(echo.snr),
-            range_sigma_m=math.hypot(noise_m, size_m, rate_mps * time_sigma_s),
-            bearing_sigma_deg=turn_sigma * radar.beamwidth_deg,
-            speed_sigma_mps=math.hypot(doppler_sigma_mps, beam_mps * turn_sigma),
-            min_speed_mps=chip.min_speed_mps,
-            curve=self._curve(echo) if self._swept else Curve(),
-            extent_m=extent_m,
-            time_sigma_s=time_sigma_s,
-            doppler_sigma_mps=doppler_sigma_mps,
-            ambiguity_sigma_mps=echo.ambiguity_sigma_mps,
-            pointing=at.pointing,
-            echo_power=0.0 if radar.unit_echo_db is None else (echo.snr - 1) * echo.noise / self._gain(echo, at),
-        )
+        position, sigma, time_s, timing, lit = zeros, zeros + width, zeros, zeros, steps.received
+        if design.swept:
+            position, timing = echo.position, 1 / np.sqrt(2 * echo.height * echo.curvature)
+            glint = error_bars.glint_beamwidths(spread_hz * design.dwell_s, width, echo.scatterers)
+            sigma = np.sqrt(timing**2 + glint**2 + error_bars.LEAST_SIGMA**2)
+            lit = lit * radar.antenna.gain(position[:, None] - steps.turned)
+        gain = np.vecdot(steps.window, lit) ** 2
+        if chips.channels:
+            position, sigma, array_gain = self._across_channels(chips, kept, echo, steps, position, sigma, pointing)
+            gain = gain * array_gain
+        if design.swept:
+            step_times_s = (np.arange(lit.shape[1]) - middle) * step_s
+            time_s = crossing_times(steps.turned, steps.received, step_times_s, position, width)
+        centred = np.abs(time_s) < _FURTHEST_DWELLS * design.dwell_s
+        time_s = np.where(centred, time_s, 0)
 
-    def _gain(self, echo: Echo, at: Instant) -> float:
-        """From the power of one pulse in the boresight to that of the whole crossing."""
-        beam = echo.beam
-        lit = beam.gain(beam.turned - echo.peak.position) if self._swept else np.ones_like(echo.window)
-        lit = lit if beam.received is None else lit * beam.received
-        window = echo.edge.weighted(lit[None] / math.sqrt(lit @ lit))[0] if self._swept else echo.window
-        summed = (lit @ window) ** 2
-        if (weights := echo.chip.weights) is not None:
-            # The channels were steered to the coarse position, and the mover lies to one side of it.
-            sight_m, offsets_m = echo.chip.point_m - at.antenna_m, np.array(self._radar.channel_offsets_m)
-            sine = -(sight_m @ direction(at.bearing_deg + 90)) / length(sight_m)
-            summed *= abs(weights @ phasor(2 * offsets_m[: len(weights)] * sine / self._radar.wavelength_m)) ** 2
-        return float(summed * echo.mixers.gains[echo.tone] ** 2)
+        antenna_m, velocity_mps = self._antenna(chips, middle + time_s / step_s)
+        sight_m = chips.points_m[kept] - antenna_m
+        range_m = np.sqrt(np.vecdot(sight_m, sight_m))
+        alias_mps = design.blind_speed_mps * np.rint(echo.faster_mps / design.blind_speed_mps)
+        doppler_hz = echo.doppler_hz + echo.body_hz + echo.chirp_hz_s * time_s
+        rate_mps = chips.speeds_mps[kept] + alias_mps - doppler_hz * design.wavelength_m / 2
+        rate_mps -= np.vecdot(sight_m, velocity_mps) / range_m
+        range_m += (steps.track[:, middle] - steps.places[:, middle] + echo.middle_cells) * design.cell_m
+        range_m += (chips.speeds_mps[kept] + echo.faster_mps) * time_s
+        bearing_deg = (np.degrees(np.arctan2(sight_m[:, 0], sight_m[:, 1])) + position * radar.beamwidth_deg) % 360
+        sight_m = ground_point(antenna_m, bearing_deg, range_m, self._context.terrain) - antenna_m
+        speed_mps = rate_mps + np.vecdot(sight_m, velocity_mps) / range_m
 
-    def _curve(self, echo: Echo) -> Curve:
-        turned, degrees, peak = echo.beam.turned, echo.beam.sense * self._radar.beamwidth_deg, echo.peak
-        seen, order = (
-            slice(SLIDES.searchsorted(turned[0]), SLIDES.searchsorted(turned[-1], "right")),
-            int(echo.beam.sense),
-        )
-        snr_db = 10 * np.log10(np.maximum(echo.curve[seen][::order].astype(float) / echo.noise, 1e-3))
-        fit = [-10 / math.log(10) * peak.curvature / degrees**2, 0.0, 10 * math.log10(peak.height / echo.noise)]
-        offset_deg = (SLIDES[seen][::order] - peak.position) * degrees
-        return Curve(offset_deg.round(3).tolist(), snr_db.round(1).tolist(), [round(value, 3) for value in fit])
+        tuning_hz = 1 / (2 * math.pi * width * design.dwell_s * np.sqrt(2 * echo.snr))
+        glint_hz = np.hypot(spread_hz, echo.spread_hz) / np.sqrt(echo.scatterers)
+        doppler_sigma_mps = design.wavelength_m / 2 * np.hypot(tuning_hz, glint_hz)
+        ranging_m = design.cell_m / (design.radians_per_cell * np.sqrt(2 * echo.snr))
+        range_sigma_m = np.hypot(ranging_m, rate_mps * sigma * design.dwell_s * design.swept)
+        sigma_deg = sigma * radar.beamwidth_deg
+        speed_sigma_mps = np.hypot(doppler_sigma_mps, turning_rad_s * range_m * np.radians(sigma_deg))
+
+        folded_mps = speed_mps - design.blind_speed_mps * np.rint(speed_mps / design.blind_speed_mps)
+        for reason, failed in ("slow", np.abs(folded_mps) < chips.min_speed_mps), ("off_centre", ~centred):
+            echo.reason[failed], echo.threshold[failed] = REASONS.index(reason), math.inf
+        fixed = kept >= chips.candidates
+        echo.reason[fixed], echo.threshold[fixed] = -1, math.inf
+        sweeps = chips.navigation.sweep[
+            np.minimum(np.maximum(middle + time_s // step_s, 0), len(lit.T) - 1).astype(int)
+        ]
+        columns = (
+            chips.pulse + time_s / self._pri_s, sweeps.astype(int), antenna_m, velocity_mps, range_m, bearing_deg,
+            speed_mps, _db(echo.snr), range_sigma_m, sigma_deg, speed_sigma_mps, extent_m, timing * design.dwell_s,
+            doppler_sigma_mps, echo.ambiguity_sigma_mps, np.maximum(echo.snr - 1, 1e-3) * echo.noise / gain,
+            _db(echo.threshold), echo.reason.astype(int),
+        )  # fmt: skip
+        shown = self._curves(echo, steps.turned, curves, position) if design.swept else [Curve()] * len(kept)
+        return [
+            Crossing(
+                *row[:11], chips.min_speed_mps, curve, None, *row[11:15], pointing, echo_power, least_db,
+                (*REASONS, FIXED)[reason],
+            )
+            for curve, *row, echo_power, least_db, reason in zip(shown, *map(np.ndarray.tolist, columns), strict=True)
+        ]  # fmt: skip
+
+    def _across_channels(
+        self, chips: Chips, kept: Integers, echo: Any, steps: Steps, position: Floats, sigma: Floats, pointing: Pointing
+    ) -> tuple[Floats, Floats, Floats]:
+        """A better position and its error bar, and the array's gain there. Raises the thresholds of `echo`."""
+        channels, radar = chips.channels, self._context.radar
+        assert channels
+        samples, filters = channels.samples[kept], steps.window * steps.mixer
+        cells = [along_track(each, track, 0) for chip, track in zip(samples, steps.track, strict=True) for each in chip]
+        snapshots = (np.reshape(cells, samples.shape[:3]) @ filters[..., None])[..., 0]
+        _raise(echo, _DEEPEST_CANCELLATION * power(snapshots[:, 0]) / echo.noise, "residue")
+
+        sight_m = chips.points_m[kept] - chips.navigation.position_m[chips.middle]
+        level = np.hypot(sight_m[:, 0], sight_m[:, 1]) / np.sqrt(np.vecdot(sight_m, sight_m))
+        offsets_m = np.array(radar.channel_offsets_m[: len(channels.gains)])
+        turns = level[:, None] * offsets_m * (2 * math.radians(radar.beamwidth_deg) / self._design.wavelength_m)
+        gains = channels.gains * phasor(-echo.doppler_hz[:, None] * channels.delays_s)
+        if channels.calibrated:
+            tones = self._trials(chips.step_pulses, chips.middle, filters.shape[1]).body[::2]
+            training = (tones * filters[:, None])[:, None] @ samples / gains[..., None, None]
+            covariances = robust_covariance(training.reshape(*gains.shape, -1))
+            doubt = np.hypot(sigma, pointing.sigma_deg / radar.beamwidth_deg)
+            position, sigma = phase_bearings(snapshots / gains, covariances, turns, position, doubt)
+        response = np.add.reduce(channels.weights[kept] * gains * phasor(turns * position[:, None]), 1)
+        return position, sigma, np.maximum(power(response), 1e-3)
+
+    def _curves(self, echo: Any, turned: Floats, snrs: Power, position: Floats) -> list[Curve]:
+        """For display, over the bearings that the sweep covers."""
+        degrees = self._context.radar.beamwidth_deg
+        bend, top_deg = -10 / math.log(10) * echo.curvature / degrees**2, (echo.position - position) * degrees
+        fits = np.array([bend, 0.0 - 2 * bend * top_deg, _db(echo.height) + bend * top_deg**2]).T.round(3).tolist()
+        ends = SLIDES.searchsorted(np.sort(turned[:, [0, -1]])).tolist()
+        offsets_deg = ((SLIDES - position[:, None]) * degrees).round(3).tolist()
+        rows = zip(offsets_deg, _db(snrs.astype(float)).round(1).tolist(), fits, ends, strict=True)
+        return [Curve(offset_deg[low:high], snr_db[low:high], fit) for offset_deg, snr_db, fit, (low, high) in rows]
 
 
-def _check_holes(echo: Echo) -> None:
-    """A hole in the pulses spreads every strong echo over all Dopplers, but only for as long as it lasts."""
-    if echo.beam.received is None:
-        return
-    window = echo.window * (echo.beam.received > _WHOLE_STEP)
-    share = float(window @ window)
-    kept = power(window @ echo.series)
-    if share > _LEAST_WHOLE and kept < _LEAST_KEPT * share**2 * echo.strongest.height:
-        raise Rejected("hole")
+def _raise(echo: Any, leaks: Floats, reason: str) -> None:
+    """Raise the thresholds by what some source leaks into the strongest scatterer of each echo."""
+    raised = needed(echo.threshold, leaks * (echo.own_snr > 0) * echo.snr / np.maximum(echo.own_snr, 1))
+    echo.reason[(echo.snr > echo.threshold) & (echo.snr <= raised)] = REASONS.index(reason)
+    echo.threshold[:] = raised
+
+
+def _raise_to_tail(echo: Any, reason: str, places: Floats, reach: Floats, most: Floats | float) -> None:
+    """Raise each threshold by the brightest candidate within `reach` that has failed for a reason, up to `most`."""
+    if len(failed := ((echo.reason == REASONS.index(reason)) & (echo.snr < echo.threshold)).nonzero()[0]):
+        near = np.abs(places[:, None] - places[failed]) < reach[:, None]
+        near[failed] = False
+        _raise(echo, np.minimum((near * echo.snr[failed]).max(1), most), reason)
+
+
+def _db(ratios: Floats) -> Floats:
+    return 10 * np.log10(np.maximum(ratios, 1e-3))

@@ -13,13 +13,11 @@ from stream_proc.radar.header import Radar
 LONGEST_CPI_S = 1.0  # unless a setting says otherwise: no road vehicle holds its Doppler for longer
 STARE_REPORT_S = 0.5  # a beam that is not swept reports each mover this often
 FEWEST_PULSES = 8  # of a single CPI: its Hann window then leaves five bins beside the ground's
-HARDEST_TURN_MPS2 = 2.0  # of road traffic
+HARDEST_TURN_MPS2, FASTEST_ACROSS_MPS = 2.0, 25.0  # of road traffic
 
 _WANTED_PULSES = 32  # of a single CPI, even if movers smear in it: the ground then takes a tenth of the band
 _SHORTEST, _LONGEST = 16, 2048  # sub-apertures, in pulses
 _CORE_ENERGY = 0.7  # a longer sum of sub-apertures gains about as much noise as echo
-# As a two-way voltage gain; so -18 dB one way, between a uniform aperture's -13 dB and a cosine taper's -23 dB.
-_ASSUMED_SIDELOBE = 10 ** (-18 / 10)
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,6 @@ class Lobe:
 
     rms_width: float  # of the power; 0.30 for the assumed Gaussian
     core_width: float  # holds _CORE_ENERGY of a crossing; 0.62 for the Gaussian
-    highest_sidelobe: float  # as a voltage gain
     centre: float  # of the power, clockwise of the boresight
 
     @staticmethod
@@ -40,11 +37,9 @@ class Lobe:
         main = np.concatenate([np.minimum.accumulate(gain[top::-1])[:0:-1], np.minimum.accumulate(gain[top:])])
         shares = main**2 / np.square(main).sum()
         low, high = np.interp([0.5 - _CORE_ENERGY / 2, 0.5 + _CORE_ENERGY / 2], np.cumsum(shares), offsets)
-        sidelobes = gain[gain > 2 * main]  # ripple on the flank of a measured main lobe is no sidelobe
         return Lobe(
             math.sqrt(shares @ np.square(offsets - shares @ offsets)),
             float(high - low),
-            float(sidelobes.max()) if len(sidelobes) else _ASSUMED_SIDELOBE,
             round(float(shares @ offsets), 9),
         )
 

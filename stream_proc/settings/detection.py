@@ -18,7 +18,7 @@ class MtiSettings(Section):
         "auto", description="The detector, or the name of a plug-in. `auto` chooses from the stream's header."
     )
     false_alarm_rate: float = Field(
-        1e-6, ge=1e-12, le=1e-2, description="Chance that noise in one cell becomes a candidate for the locator."
+        1e-6, ge=1e-12, le=1e-2, description="Chance that noise in one cell of the search becomes a candidate."
     )
     clutter_beamwidths: float = Field(
         1.1, ge=0.25, le=5, description="With one channel, the clutter band ends this far from the boresight."
@@ -45,11 +45,12 @@ class LocateSettings(Section):
     threshold_db: float = Field(13.5, ge=6, le=60, description="Least SNR of a report, over the whole crossing.")
     cluster: bool = Field(True, description="Report a vehicle's scatterers, sidebands and paired echoes as one.")
     least_length_m: float = Field(
-        4.5, ge=0, le=1000, description="The range error bar allows for a mover this long, even if it looks shorter."
+        4.5, ge=0, le=1000, description="Error bars allow for a mover this long, even if it looks like a point."
     )
     max_length_m: float = Field(
         20.0, ge=0, le=1000, description="Length of the longest vehicle. Echoes that fit into one give one report."
     )
+    clutter_map: bool = Field(True, description="Reject what claims a speed but stays in one place, look after look.")
     log_rejected: bool = Field(False, description="Write each rejected candidate, and why, to `rejected.jsonl`.")
 
     @property

@@ -1,5 +1,6 @@
 """Moving-target indication: range profiles in, candidates for the locator out."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from stream_proc.errors import InputError
 from stream_proc.messages import Candidates, Profiles, RangeDopplerView
 from stream_proc.output.dwells import dwells_in
 from stream_proc.radar.dwell import FEWEST_PULSES, LONGEST_CPI_S
-from stream_proc.radar.geometry import wrap
+from stream_proc.radar.geometry import length, wrap
 from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.stages import Stage
 
@@ -31,6 +32,12 @@ class Mti(Stage[Profiles, Candidates]):
             raise InputError(f"a pulse holds {self._grid.cells} range cells, and detection needs {kind.least_cells}")
         self._detector = kind(context)
         self.notices = self._detector.notices
+        threshold_db, rate = context.settings.locate.threshold_db, context.settings.mti.false_alarm_rate
+        if self._method in detection.METHODS and (passes := math.exp(-(10 ** (threshold_db / 10)))) > rate:
+            self.notices.add(
+                f"locate.threshold_db={threshold_db:g} would report movers that mti.false_alarm_rate={rate:g} does not "
+                f"let through; to see them, raise that to {min(passes, 0.01):.0e} or more"
+            )
         timing = self._timing = self._detector.timing
         # A report depends on its rivals within a dwell, each of those on a search, and each search on its pulses.
         self.overlap = timing.dwell + timing.spread + timing.hop + timing.overlap
@@ -77,11 +84,13 @@ class Mti(Stage[Profiles, Candidates]):
     def _gather(self, until: int, found: list[Candidates], picture: RangeDopplerView | None = None) -> Candidates:
         chips = [chip for each in found for chip in each.chips]
         crossings = [crossing for each in found for crossing in each.crossings]
-        self.counts["candidates"] += len(chips) + len(crossings)
+        self.counts["candidates"] += sum(each.candidates for each in chips) + len(crossings)
         self.levels.update(self._detector.levels)
         if self.context.watched:
             blind_speed_mps = self.context.radar.blind_speed_mps
-            self._hits += [[each.range_m[len(each.range_m) // 2].item(), each.speed_mps] for each in chips]
+            for each in chips:
+                ranges_m = length(each.points_m - each.navigation.position_m[each.middle])
+                self._hits += np.column_stack([ranges_m, each.speeds_mps])[: each.candidates].tolist()
             self._hits += [[each.range_m, wrap(each.radial_speed_mps, blind_speed_mps).item()] for each in crossings]
         return Candidates(until, chips, crossings, picture, self._method, self._timing.dwell)
 

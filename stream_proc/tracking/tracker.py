@@ -61,7 +61,7 @@ class Tracker:
     ) -> None:
         """The caller adds each change of mode to the `timeline`, before any detection in that mode."""
         self._settings, self.timeline = settings, timeline or Timeline(radar)
-        frame_s = _pace_s(radar)[1]
+        frame_s = pace_s(radar)[1]
         self._frame_pulses = math.ceil(radar.clock.pulses(frame_s))
         # The start of the next frame competes for tracks too, or a frame's edge would part close neighbours.
         self._preview_pulses = self._frame_pulses // 8
@@ -120,7 +120,7 @@ class Tracker:
 
     def _go_to(self, frame: int) -> None:
         self._frame, self._radar = frame, self.timeline.radar_at(min(frame * self._frame_pulses, self._until) - 1)
-        self.sweep_s, frame_s = _pace_s(self._radar)
+        self.sweep_s, frame_s = pace_s(self._radar)
         self._same_crossing_s = (self.sweep_s if self._radar.scanning else frame_s) / 2
 
     def _close_frame(self, anchor: int) -> list[TrackUpdate]:
@@ -348,7 +348,7 @@ class Tracker:
         return with_bias(tracks, predict(state_of(tracks), time_s - tracks["time_s"], self._settings.acceleration_mps2))
 
 
-def _pace_s(radar: Radar) -> tuple[float, float]:
+def pace_s(radar: Radar) -> tuple[float, float]:
     """The usual time between two looks at a mover, and the length of a frame."""
     if not radar.scanning:
         return STARE_REPORT_S, min(_STARE_FRAME_S, radar.clock.seconds(radar.burst_pulses or math.inf))

@@ -33,7 +33,7 @@ def walker(radar, start_m=0):
     for range_m, power_db in ((0.4, 65), (14, 45), (27, 40), (52, 35)):
         samples += echo(radar, np.full(500, range_m), power_db)
     samples *= np.exp(0.02j * rng.standard_normal((500, 1, 1)))
-    return detect(radar, pulses_of(radar, samples + noise(rng, *samples.shape)))[0]
+    return detect(radar, pulses_of(radar, samples + noise(rng, *samples.shape)), locate={"least_length_m": 0})[0]
 
 
 def test_a_walker_beyond_the_blind_speed_is_reported_once_a_cpi_within_its_error_bars():
@@ -99,6 +99,19 @@ def test_four_channels_on_a_fixed_radar_add_to_a_strong_mover_and_do_not_cancel_
         snrs_db.append(near["snr_db"])
     assert snrs_db[0] == pytest.approx(27 + 10 * np.log10(128) - 1.8 - 1.3, abs=2)  # less the two tapers
     assert snrs_db[1] > snrs_db[0]
+
+
+def test_unequal_channels_on_a_fixed_radar_give_a_bearing_from_its_still_echoes():
+    radar = fmcw(77e9, 1.5e9, 5e-5, 8000, 256, channel_offsets_m=(0.0, 0.001, 0.002, 0.003), burst_pulses=128)
+    rng, time_s = np.random.default_rng(5), np.arange(128) / 8000
+    samples = echo(radar, 4.2 + 1.1 * time_s, 10, sine=0.45) + echo(radar, 9.1 - 3 * time_s, 10, sine=-0.3)
+    for range_m in np.arange(1, 20, 0.6):
+        samples += echo(radar, np.full(128, range_m), rng.uniform(15, 30), sine=rng.normal(0, 0.3))
+    samples = samples * [1, 0.8j, -1.2, 0.7 - 0.7j] + noise(rng, *samples.shape)
+    found = sorted(detect(radar, pulses_of(radar, samples))[0], key=lambda each: each["range_m"])
+    for each, sine in zip(found, (0.45, -0.3), strict=True):
+        error_deg = (each["bearing_deg"] - np.degrees(np.arcsin(sine)) + 180) % 360 - 180
+        assert abs(error_deg) < 2.5 * each["bearing_sigma_deg"] < 12
 
 
 def test_noise_and_a_strong_echo_near_zero_range_give_no_report():

@@ -57,9 +57,11 @@ def test_the_coarse_position_keeps_within_eq_22():
     mti = Mti(context(sim))
     chips = mti.push(profiles(sim, 0, 2500)).chips + mti.finish().chips
     look, errors_m = BeamGeometry.at_centre(sim.radar), []
+    points_m = np.concatenate([each.points_m for each in chips])
+    ranges_m = np.concatenate([np.linalg.norm(c.points_m - c.navigation.position_m[c.middle], axis=1) for c in chips])
     for crossing in sim.truth().crossings:
-        nearest = min(chips, key=lambda each: abs(each.range_m[len(each.range_m) // 2] - crossing.range_m))
-        errors_m.append(np.hypot(*(nearest.point_m[:2] - [crossing.east_m, crossing.north_m])))
+        nearest_m = points_m[np.abs(ranges_m - crossing.range_m).argmin()]
+        errors_m.append(np.hypot(*(nearest_m[:2] - [crossing.east_m, crossing.north_m])))
     assert look.coarse_error_m(4) == pytest.approx(203, abs=1)
     assert look.coarse_error_m(4) / 4 < max(errors_m) < look.coarse_error_m(4)
 

@@ -14,7 +14,7 @@ from stream_proc.dsp.jit import cis
 from stream_proc.dsp.multichannel.adaptive import adaptive_weights, robust_covariance
 from stream_proc.dsp.peak import fit_peak
 from stream_proc.dsp.ranks import ranked
-from stream_proc.dsp.sliding import follow, noise_power
+from stream_proc.dsp.sliding import along_track, noise_power
 from stream_proc.dsp.tapers import low_pass, passband, phasor, taylor
 from stream_proc.imaging.projection import DopplerImage, project
 from stream_proc.imaging.sharpening import detect, refine_range, sharpen
@@ -119,7 +119,7 @@ def test_decimate():
         np.einsum("cn,nck->ck", taps, mixed[8 * i : 8 * i + 32, :, k : k + 32]) for i, k in enumerate(first_cells)
     ]
     np.testing.assert_allclose(
-        decimate(ring, rows, shifts, mixer, taps, first_cells, 32).swapaxes(0, 1), expected, atol=1e-5
+        decimate(ring, rows, shifts, mixer[None], taps, first_cells[None], 32)[0].swapaxes(0, 1), expected, atol=1e-5
     )
 
 
@@ -237,17 +237,15 @@ def test_fit_peak_recovers_a_gaussian():
     assert fit_peak(grid, np.exp(grid)) is None
 
 
-def test_follow_interpolates_along_a_track():
+def test_cells_are_interpolated_along_a_track():
     places = np.linspace(12.2, 19.7, 9)
     samples = np.exp(-(((np.arange(32) - places[:, None]) / 2.5) ** 2)).astype(np.complex64)
-    offsets = np.array([-0.5, 0.0, 1.25])
-    np.testing.assert_allclose(
-        follow(samples, places[None], offsets)[0], [np.exp(-((offsets / 2.5) ** 2))] * 9, atol=1e-4
-    )
+    expected = [np.exp(-((np.arange(-2, 3) / 2.5) ** 2))] * 9
+    np.testing.assert_allclose(along_track(samples, places, 2), expected, atol=4e-3)
 
 
 def test_noise_power_is_unbiased_among_echoes():
-    powers = 3 * np.abs(noise(200_000)) ** 2
-    assert noise_power(powers) == pytest.approx(3, rel=0.01)
-    powers[::50] = 1e4
-    assert noise_power(powers) == pytest.approx(3, rel=0.01)
+    samples = np.float32(3**0.5) * noise(2000, 100)
+    assert noise_power(samples) == pytest.approx(3, rel=0.01)
+    samples[::50] = 100
+    assert noise_power(samples) == pytest.approx(3, rel=0.01)

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from stream_proc.dsp.wander import refocus
 from tests.stages.support import run, simulator
 
 UNREPAIRED = {"repair": {"phase": False, "leakage": False, "narrowband_interference": False}}
@@ -25,21 +24,9 @@ def test_movers_just_outside_strong_clutter_are_found():
 
 def test_turbulence_leaves_bearings_near_the_bound_and_their_error_bars_true():
     faults = {"vibrations": [{"frequency_hz": 3.3, "amplitude_m": 0.004}]}
-    score = run(simulator(targets=row(30, snr_db=35, radial_mps=13), faults=faults)).score
+    score = run(simulator(targets=row(30, snr_db=35, radial_mps=13), faults=faults), locate={"least_length_m": 0}).score
     bearing = score.errors()["bearing_deg"]
     assert len(score.found) == 30 and bearing.over_bound < 1.5 and 0.6 < bearing.over_sigma < 1.4
-
-
-def test_refocusing_removes_a_wandering_phase_and_measures_a_ripple_in_the_amplitude():
-    place = np.linspace(-5, 5, 101)
-    window = np.exp(-(place**2) / 4)
-    window = (window / np.linalg.norm(window)).astype(np.float32)
-    hermite = (place**3 - 3 * place) / 6**0.5
-    steady = (window * (1 + 0.05 * hermite)).astype(np.complex64)
-    assert refocus(steady, window, place, 1e-4) == (False, pytest.approx(0.05**2, rel=0.02))
-    echo = steady * np.exp(0.2j * hermite + 0.3j * place**2).astype(np.complex64)
-    assert abs(window @ echo) < 0.93 and refocus(echo, window, place, 1e-4)[0]
-    assert abs(window @ echo) == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,14 @@
 """One vehicle gives one report, two give two, and the error bars hold what size and pointing add."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from stream_proc.estimation.echo import Rejected
 from stream_proc.estimation.fit import Measurer
 from stream_proc.radar.antenna import Pattern
 from stream_proc.radar.dwell import Lobe
+from stream_proc.radar.range_grid import RangeGrid
 from stream_proc.stages.locate import Locate
 from stream_proc.stages.mti import Mti
 from tests.stages.support import context, profiles, run, simulator
@@ -86,10 +85,10 @@ def test_a_candidate_beside_a_strong_mover_is_measured_at_that_mover_or_not_at_a
     mti, measure, ranges_m = Mti(context(sim)), Measurer(context(sim)), []
     chips = mti.push(profiles(sim, 0, 2500)).chips + mti.finish().chips
     chip = max(chips, key=lambda each: np.abs(each.samples).max())
+    cell_m = RangeGrid.of(sim.radar).cell_m
     for off_m in np.arange(-9, 9, 0.5):
-        with suppress(Rejected):
-            found = measure(replace(chip, reference_m=chip.reference_m + off_m))
-            ranges_m += [found.range_m] if found.snr_db > 30 else []
+        moved = replace(chip, points_m=chip.points_m + np.array([off_m, 0, 0]), places=chip.places + off_m / cell_m)
+        ranges_m += [found.range_m for found in measure(moved) if found.snr_db > max(found.threshold_db, 30)]
     assert len(ranges_m) >= 10 and ranges_m == pytest.approx([15_500] * len(ranges_m), abs=0.3)
 
 
@@ -97,13 +96,13 @@ def test_a_hole_in_the_pulses_does_not_move_a_crossing():
     sim = simulator(targets=points(0, snr_db=45, time_s=0.5))
     pulses = sim.pulses(0, 2500)
     pulses.samples[1300:1360] = 0
-    [found] = run(sim, [pulses]).detections
+    [found] = run(sim, [pulses], locate={"least_length_m": 0}).detections
     assert abs(found["bearing_deg"] - sim.truth().crossings[0].bearing_deg) < 3 * found["bearing_sigma_deg"] < 0.05
 
 
 def test_the_doubt_of_the_pointing_widens_the_bearing_and_the_speed():
     sim = simulator(targets=points(0, snr_db=40))
-    batch, mti, locate = profiles(sim, 0, 2500), Mti(context(sim)), Locate(context(sim))
+    batch, mti, locate = profiles(sim, 0, 2500), Mti(context(sim)), Locate(context(sim, locate={"least_length_m": 0}))
     unsure = replace(batch, navigation=batch.navigation.with_columns(pointing_sigma_deg=0.3))
     [found] = (
         locate.push(mti.push(unsure)).detections + locate.push(mti.finish()).detections + locate.finish().detections
@@ -132,12 +131,8 @@ def test_a_measured_pattern_places_movers_in_a_lopsided_beam():
 
 
 def test_thresholds_follow_the_antenna():
-    radar, angle_deg = simulator().radar, np.linspace(-12, 12, 481)
-    gaussian = Lobe.of(radar.antenna)
+    gaussian = Lobe.of(simulator().radar.antenna)
     assert (gaussian.rms_width, gaussian.core_width) == pytest.approx((0.3003, 0.622), abs=0.003)
-    gain_db = 20 * np.log10(np.abs(np.sinc(0.886 * angle_deg / 3)) + 1e-4)
-    uniform = radar.model_copy(update={"bearing_pattern": Pattern(angle_deg=tuple(angle_deg), gain_db=tuple(gain_db))})
-    assert 10 * np.log10(Lobe.of(uniform.antenna).highest_sidelobe) == pytest.approx(-13.3, abs=0.1)
 
 
 @pytest.mark.parametrize(

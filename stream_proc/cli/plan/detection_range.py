@@ -45,8 +45,9 @@ class Sensitivity:
         radar, least_snr = world.radar, 10 ** (settings.locate.threshold_db / 10)
         if method == "pulse-doppler" and not radar.scanning:
             pulses = single_cpi_pulses(radar, settings.mti.given_cpi_s)
-            summed = gammainccinv(radar.channels, max(math.exp(-least_snr), 1e-300))
-            return cls(10 * math.log10(pulses * radar.channels), [(_SINGLE_CPI_LOSS_DB, summed, radar.channels)])
+            summed = gammainccinv(radar.channels, settings.mti.false_alarm_rate)
+            tests = [(_SINGLE_CPI_LOSS_DB, summed, radar.channels), (_SINGLE_CPI_LOSS_DB, least_snr, 1)]
+            return cls(10 * math.log10(pulses * radar.channels), tests)
         if method not in _SEARCH_LOSS_DB or not (dwell := Dwell.of(radar)).swept:
             return None
         # The losses hold for four sub-apertures. Summing powers gains only as the root of their number.

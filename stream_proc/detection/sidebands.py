@@ -1,0 +1,78 @@
+"""Doppler sidebands. Vibration copies every echo to either side, and a building's copies pass for movers."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from stream_proc.arrays import Floats, Integers, Power, Samples
+from stream_proc.cpi.buffer import Window
+from stream_proc.dsp.jit import kernel, power_of, step
+from stream_proc.dsp.sliding import usual_power
+from stream_proc.dsp.tapers import hann
+from stream_proc.estimation.mover import STRONGEST_COPY
+
+_NEARBY_BINS = 16  # to either side of a twin, which show the ground that may bury it
+_CHANCE = 3.0  # times the power of that ground, which passes it once in 20
+
+
+def find_carriers(window: Window, pulses: slice, cells: Integers, mixers: Samples, doubt: float) -> Floats:
+    """For each of some echoes, the frequency of the line whose sideband it may be, in cycles a pulse; or NaN.
+
+    That is the brightest in its range cell, if it is bright enough, and the far side of it may hold the echo's twin.
+
+    Args:
+        window: The pulse buffer.
+        pulses: Those of the window in which the beam lights the echoes.
+        cells: `[echo]`.
+        mixers: `[echo, channel, pulse]`, which bring each near to zero frequency.
+        doubt: How far from zero it may then lie, in cycles a pulse.
+    """
+    taper = _taper(pulses.stop - pulses.start)
+    series = np.zeros((len(cells), fft.next_fast_len(len(taper))), np.complex64)
+    _gather(window.ring, window.rows, window.shifts, pulses.start, cells, mixers, taper, series)
+    return _carriers(fft.fft(series, overwrite_x=True), round(doubt * series.shape[1]))
+
+
+@kernel("void(c8[:, :, ::1], i8[::1], i8[::1], i8, i8[:], c8[:, :, ::1], f4[::1], c8[:, ::1])", allocates=False)
+def _gather(
+    ring: Samples, rows: Integers, shifts: Integers, first: int, cells: Integers, mixers: Samples, taper: Power,
+    out: Samples,
+) -> None:  # fmt: skip
+    for i, cell in enumerate(cells):
+        for k, weight in enumerate(taper):
+            sample = ring[rows[first + k], 0, min(max(cell + shifts[first + k], 0), ring.shape[2] - 1)]
+            out[i, k] = sample * mixers[i, 0, first + k] * weight
+
+
+@step
+def _brightest(spectrum: Samples, first: int, stop: int) -> tuple[int, float]:
+    """Among bins [first, stop), which count from the end if they are negative."""
+    best, top = first, np.float32(0)
+    for k in range(first, stop):
+        if power_of(spectrum[k]) > top:
+            best, top = k, power_of(spectrum[k])
+    return best, top
+
+
+@kernel("f8[::1](c8[:, ::1], i8)")
+def _carriers(spectra: Samples, near: int) -> Floats:
+    bins, cycles = spectra.shape[1], np.empty(len(spectra))
+    for i in range(len(spectra)):
+        spectrum = spectra[i]
+        (own, echo), (carrier, bright) = _brightest(spectrum, -near, near + 1), _brightest(spectrum, 0, bins)
+        mirror, ground = 2 * carrier - own, np.float32(0)
+        for k in range(mirror - _NEARBY_BINS, mirror + _NEARBY_BINS + 1):
+            ground += np.sqrt(np.sqrt(power_of(spectrum[k % bins]))) / (2 * _NEARBY_BINS + 1)
+        # A swing in phase makes two sidebands that are equal, and opposite when taken against their carrier.
+        turn = spectrum[carrier] ** 2 / bright
+        left_over = power_of(spectrum[own] + spectrum[mirror % bins].conjugate() * turn)
+        paired = left_over < echo / 2 + _CHANCE * usual_power(ground)
+        # The noise on a faint sideband may double its power.
+        cycles[i] = carrier / bins if paired and echo < 2 * STRONGEST_COPY * bright else np.nan
+    return cycles
+
+
+@lru_cache(maxsize=2)
+def _taper(pulses: int) -> Power:
+    return hann((np.arange(pulses) + 0.5) / pulses - 0.5).astype(np.float32)
