@@ -1,4 +1,4 @@
-"""Print the speed tables of docs/performance.md, as Markdown. Run it on an idle machine.
+"""Print the tables of docs/performance.md and some more, as Markdown. Run it on an idle machine.
 
     python -m benchmarks.speed [--quick] [PART ...]
 
@@ -14,7 +14,7 @@ from importlib import import_module
 from benchmarks.speed.effort import FULL, QUICK
 from benchmarks.speed.report import machine
 
-PARTS = ("stages", "lanes", "live", "scaling", "simulator", "vectors", "peers")
+PARTS = ("stages", "calls", "start", "lanes", "live", "scaling", "simulator", "vectors", "peers")
 
 
 def main() -> None:

@@ -111,10 +111,6 @@ def _our_costs(recording: Recording, method: str, effort: Effort) -> Costs:
 
 
 def _stage_cpu_s(recording: Recording, settings: Settings) -> Counter:
-    """In the batches that `stream-proc process` sends."""
-    compress, walk, dbs, mti, locate = (
-        stage(reusing_buffers(recording.radar, settings)) for stage in (Compress, Walk, Dbs, Mti, Locate)
-    )
     spent_s: Counter = Counter()
 
     def timed(name: str, work: Callable[..., Any], *arguments: object) -> Any:
@@ -124,19 +120,27 @@ def _stage_cpu_s(recording: Recording, settings: Settings) -> Counter:
         return result
 
     other_threads_s = time.process_time() - time.thread_time()
+    run_stages(recording, settings, timed)
+    spent_s["sink"] += time.process_time() - time.thread_time() - other_threads_s  # they write its files
+    return spent_s
+
+
+def run_stages(recording: Recording, settings: Settings, call: Callable[..., Any]) -> None:
+    """In the batches that `stream-proc process` sends, and each step as `call(stage, method, *arguments)`."""
+    compress, walk, dbs, mti, locate = (
+        stage(reusing_buffers(recording.radar, settings)) for stage in (Compress, Walk, Dbs, Mti, Locate)
+    )
     with tempfile.TemporaryDirectory() as out, Sink(Path(out), settings) as sink:
         sink.begin("benchmark", recording.radar)
         for pulses in recording.batches(batch_pulses(recording.radar, live=False)):
-            profiles = timed("walk", walk.push, timed("compress", compress.push, pulses))
-            reports = timed("locate", locate.push, timed("mti", mti.push, profiles))
-            for results in (reports, timed("dbs", dbs.push, profiles)):
-                timed("sink", sink.add, results, Share(0, pulses.first_pulse + len(pulses)))
-        reports = timed("locate", locate.push, timed("mti", mti.finish))
-        timed("sink", sink.add, reports, Share(0, len(recording)))
-        for results in (timed("locate", locate.finish), timed("dbs", dbs.finish)):
-            timed("sink", sink.add, results, Share(0, len(recording), closes=True))
-    spent_s["sink"] += time.process_time() - time.thread_time() - other_threads_s  # they write its files
-    return spent_s
+            profiles = call("walk", walk.push, call("compress", compress.push, pulses))
+            reports = call("locate", locate.push, call("mti", mti.push, profiles))
+            for results in (reports, call("dbs", dbs.push, profiles)):
+                call("sink", sink.add, results, Share(0, pulses.first_pulse + len(pulses)))
+        reports = call("locate", locate.push, call("mti", mti.finish))
+        call("sink", sink.add, reports, Share(0, len(recording)))
+        for results in (call("locate", locate.finish), call("dbs", dbs.finish)):
+            call("sink", sink.add, results, Share(0, len(recording), closes=True))
 
 
 def _yardsticks(recording: Recording, effort: Effort) -> tuple[Costs, Costs]:

@@ -43,16 +43,16 @@ def measure(effort: Effort) -> Iterator[Table]:
 
 
 def _kernels() -> Iterator[tuple[str, Dispatcher]]:
-    """Everything in `dsp` made by `jit.kernel`. Their steps, which do not release the GIL, are inlined in them."""
+    """Everything in `dsp` made by `jit.kernel`. Their steps are inlined in them."""
     for found in pkgutil.walk_packages(dsp.__path__, f"{dsp.__name__}."):
         for name, value in vars(import_module(found.name)).items():
-            if isinstance(value, Dispatcher) and value.__module__ == found.name and value.targetoptions.get("nogil"):
+            if isinstance(value, Dispatcher) and value.__module__ == found.name:
                 yield f"{found.name.removeprefix(f'{dsp.__name__}.')}.{name}", value
 
 
 def _assembly(kernel: Dispatcher) -> str:
     """Code loaded from the cache cannot be inspected, so this compiles it again with the same options."""
-    (signature,) = kernel.nopython_signatures
+    signature = kernel.nopython_signatures[0]
     return numba.jit(signature, **kernel.targetoptions)(kernel.py_func).inspect_asm(signature.args)
 
 

@@ -35,7 +35,7 @@ class Whole:
 def process(scenario: Scenario, effort: Effort, setting: str = "mti.method=auto") -> Whole:
     """What the recording costs beyond its first second, which takes out the starting and stopping."""
     full, lead_in = recorded(scenario), recorded(scenario.model_copy(update={"duration_s": LEAD_IN_S}))
-    runs = [(_run(lead_in, setting), _run(full, setting)) for _ in range(effort.rounds)]
+    runs = [(run(lead_in, setting), run(full, setting)) for _ in range(effort.rounds)]
     # Not the best: a difference is also smallest when the start-up that it takes out was slow.
     extra_s = np.median([full_s - lead_in_s for (lead_in_s, _), (full_s, _) in runs], axis=0)
     wall, cpu = extra_s / (scenario.duration_s - LEAD_IN_S)
@@ -46,7 +46,7 @@ def process(scenario: Scenario, effort: Effort, setting: str = "mti.method=auto"
     return Whole(wall, cpu, score(detections, Simulator(scenario).truth()))
 
 
-def _run(recording: Recording, setting: str) -> tuple[np.ndarray, list[dict]]:
+def run(recording: Recording, setting: str = "mti.method=auto") -> tuple[np.ndarray, list[dict]]:
     """The wall and CPU seconds, and the detections."""
     with tempfile.TemporaryDirectory() as out:
         command = [*STREAM_PROC, "process", recording.path, "--out", out, "--set", setting]
