@@ -64,9 +64,9 @@ def _carriers(spectra: Samples, near: int) -> Floats:
         mirror, ground = 2 * carrier - own, np.float32(0)
         for k in range(mirror - _NEARBY_BINS, mirror + _NEARBY_BINS + 1):
             ground += np.sqrt(np.sqrt(power_of(spectrum[k % bins]))) / (2 * _NEARBY_BINS + 1)
-        # A swing in phase makes two sidebands that are equal, and opposite when taken against their carrier.
-        turn = spectrum[carrier] ** 2 / bright
-        left_over = power_of(spectrum[own] + spectrum[mirror % bins].conjugate() * turn)
+        # Taken against their carrier, two sidebands are equal: opposite for a swing in phase, alike for one in gain.
+        twin = spectrum[mirror % bins].conjugate() * spectrum[carrier] ** 2 / bright
+        left_over = min(power_of(spectrum[own] + twin), power_of(spectrum[own] - twin))
         paired = left_over < echo / 2 + _CHANCE * usual_power(ground)
         # The noise on a faint sideband may double its power.
         cycles[i] = carrier / bins if paired and echo < 2 * STRONGEST_COPY * bright else np.nan

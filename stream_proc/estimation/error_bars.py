@@ -14,6 +14,7 @@ LEAST_SIGMA = 0.002  # beamwidths: no real pattern is so regular that errors fal
 # simulator's lorry spans little over half of it.
 _MIDDLE_SHARE = 0.2
 _LEAST_SIZE = 0.035  # of a resolution: 3 degrees of phase ripple across the band move a peak about this far
+_HIDDEN_TILT = 0.22  # lobe widths: scatterers that move a crossing further show as two, and not as a point
 _TURNING_RAD_S = 0.005  # of a vehicle, RMS: a bend of 4 km at 20 m/s, or the small corrections that keep it in its lane
 
 
@@ -23,14 +24,15 @@ def doppler_spread_hz(length_m: Floats, resolution_m: float, turning_rad_s: Floa
     return 2 * (turning_rad_s**2 + _TURNING_RAD_S**2) ** 0.5 * across_m / 12**0.5 / wavelength_m
 
 
-def glint_beamwidths(spread_bins: Floats, lobe_width: float, scatterers: Floats) -> Floats:
+def glint_beamwidths(spread_bins: Floats, lobe_width: float, scatterers: Floats, extent_m: Floats) -> Floats:
     """The bearing error from scatterers that beat within a cell, and so tilt the crossing.
 
     A tilt of g a beamwidth moves the peak of a Gaussian lobe of RMS width w by 2 g w^2, and the mean square tilt is
     half that of the Doppler spread, in radians a dwell. Faster beats average out. Separate peaks beat independently.
     """
     tilt = 2 * math.pi * spread_bins * lobe_width
-    return lobe_width * tilt / (1 + (2 * tilt) ** 2) ** 0.5 * (2 / scatterers) ** 0.5
+    glint = lobe_width * tilt / (1 + (2 * tilt) ** 2) ** 0.5 * (2 / scatterers) ** 0.5
+    return np.where(extent_m > 0, glint, np.minimum(glint, _HIDDEN_TILT * lobe_width))
 
 
 def widened(crossing: Crossing, least_m: float, longest_m: float, resolution_m: float) -> tuple[float, float, float]:

@@ -119,7 +119,7 @@ class Measurer:
         position, sigma, time_s, timing, lit = zeros, zeros + width, zeros, zeros, steps.received
         if design.swept:
             position, timing = echo.position, 1 / np.sqrt(2 * echo.height * echo.curvature)
-            glint = error_bars.glint_beamwidths(spread_hz * design.dwell_s, width, echo.scatterers)
+            glint = error_bars.glint_beamwidths(spread_hz * design.dwell_s, width, echo.scatterers, extent_m)
             sigma = np.sqrt(timing**2 + glint**2 + error_bars.LEAST_SIGMA**2)
             lit = lit * radar.antenna.gain(position[:, None] - steps.turned)
         gain = np.vecdot(steps.window, lit) ** 2

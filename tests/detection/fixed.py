@@ -31,7 +31,7 @@ def echo(radar, range_m, power_db, sine=0.0):
         late_s = time_s - 2 * (range_m - radar.reference_range_m) / LIGHT_SPEED_MPS
         samples = np.sinc(late_s * radar.bandwidth_hz) * np.exp(-4j * np.pi * range_m / radar.wavelength_m)
     steering = np.exp(4j * np.pi * np.array(radar.channel_offsets_m) * sine / radar.wavelength_m)
-    return 10 ** (power_db / 20) * samples[..., None] * steering
+    return 10 ** (power_db / 20) * samples[..., None] * (steering.conj() if radar.receiver == "fmcw" else steering)
 
 
 def noise(rng, *shape):

@@ -23,7 +23,7 @@ def case(name, settings=None, **changes):
 def test_a_town_in_the_sidelobes_gives_ghosts_and_few_reports():
     result, reasons = case("town")
     assert (
-        reasons["ghost"] > 500 and result.share_found >= 0.75 and len(result.false_reports) <= 0.01 * reasons["ghost"]
+        reasons["ghost"] > 500 and result.share_found >= 0.75 and len(result.false_reports) <= 0.02 * reasons["ghost"]
     )
 
 

@@ -21,9 +21,16 @@ def target(snr_db, radial_mps=0, further_m=0, time_s=0.5):
 # What is rejected, and the mover that is nearest to it.
 CASES = {
     "faint": ({"targets": [target(13, 13, each) for each in range(-150, 150, 25)]}, target(24, -13, 10)),
-    "off_centre": ({"targets": [target(35, 13, time_s=0.97)]}, target(30, -13, time_s=0.8)),
-    "slow": ({"targets": [target(35, 6.4)]}, target(30, 9)),
-    "ghost": ({"targets": [target(62, time_s=0.35)], "antenna": {"pattern": "uniform"}}, target(28, 9, 15, 0.6)),
+    "off_centre": ({"targets": [target(35, 13, time_s=0.95)], "duration_s": 1.2}, target(30, -13, time_s=0.8)),
+    "slow": ({"targets": [target(35, 6)]}, target(30, 9)),
+    "ghost": (
+        {
+            "targets": [target(62, time_s=0.3)],
+            "antenna": {"pattern": "uniform", "scan_half_width_deg": 18},
+            "duration_s": 1.3,
+        },
+        target(28, 14.4, 10, 0.99),
+    ),
     "sideband": (
         {"targets": [target(55)], "faults": {"vibrations": [{"frequency_hz": 600, "amplitude_m": 0.0004}]}},
         target(28, 13, 10),
@@ -31,8 +38,12 @@ CASES = {
     "hole": ({"targets": [target(66)], "faults": {"zeroed_share": 0.03, "zeroed_pulses": 12}}, target(30, 13, 25)),
     "repeat": ({"targets": [target(48, 13)], "faults": {"ripple_deg": 12, "ripple_cycles": 9}}, target(32, 13, 60)),
     "residue": (
-        {"targets": [target(70)], "antenna": {"channel_offsets_m": [-0.11, 0, 0.11]}, "clutter": {"cnr_db": 15}},
-        target(32, 3, 30),
+        {
+            "targets": [target(65, 0, 23 * n - 130, 0.3 + 0.037 * n) for n in range(12)],
+            "antenna": {"channel_offsets_m": [-0.11, 0, 0.11]},
+            "clutter": {"cnr_db": 15},
+        },
+        target(38, 3, 150),
     ),
 }
 
@@ -46,8 +57,7 @@ def test_a_reason_is_named_and_the_nearest_mover_survives_it(reason):
     named, found = result.rejected[result.rejected.reason == reason], result.detections
     assert len(named) and (named.snr_db <= named.threshold_db.astype(float).fillna(np.inf)).all()
     own = (abs(found.range_m - mover["range_m"]) < 3) & (abs(found.radial_speed_mps - mover["radial_mps"]) < 1)
-    assert own.sum() == 1 and (found.snr_db[~own] < 15).all() == (reason != "repeat")
-    assert len(found) <= 2 or reason == "faint"
+    assert own.sum() == 1 and (reason == "faint" or len(found) == 1 + (reason == "repeat"))
 
 
 def test_the_log_names_the_source_of_a_copy():
