@@ -16,7 +16,7 @@ from benchmarks.speed.report import NOTHING, Table
 from benchmarks.speed.scenes import cache, recorded, wide
 from benchmarks.speed.stages import reusing_buffers
 from stream_proc.dsp import cfar
-from stream_proc.dsp.doppler import power_map
+from stream_proc.dsp.doppler import fft_plan, power_map
 from stream_proc.settings import Settings
 from stream_proc.stages.compress import Compress
 from stream_proc.stages.walk import Walk
@@ -36,7 +36,7 @@ def measure(effort: Effort) -> Iterator[Table]:
     radar, pulses = recording.radar, recording.read(0, _PULSES)
     compress, walk = (stage(reusing_buffers(radar, Settings())) for stage in (Compress, Walk))
     ring = walk.push(compress.whole(pulses)).samples
-    rows, unshifted = np.arange(_PULSES), np.zeros(_PULSES, np.int64)
+    rows, unshifted, plan = np.arange(_PULSES), np.zeros(_PULSES, np.int64), fft_plan(_PULSES)
     taper = signal.windows.hann(_PULSES, sym=False).astype(np.complex64)
     maps = np.empty((1, _PULSES, ring.shape[2]), np.float32)
     maxima = np.empty((1, _PULSES, -(-ring.shape[2] // cfar.BLOCK)), np.float32)
@@ -56,7 +56,7 @@ def measure(effort: Effort) -> Iterator[Table]:
     }
     jobs = [
         ("Matched filter", "matched_filter", _RAD_LAB, lambda: walk.push(compress.push(pulses))),
-        ("Doppler processing", "doppler", _RAD_LAB, lambda: power_map(ring, rows, unshifted, taper, maps[0])),
+        ("Doppler processing", "doppler", _RAD_LAB, lambda: power_map(ring, rows, unshifted, taper, *plan, maps[0])),
         ("CFAR", "cfar", _PYAPRIL, detect),
     ]
     table = []

@@ -1,6 +1,7 @@
 """The geometry of one coherent processing interval (CPI), seen from its middle."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -114,4 +115,10 @@ class Cpi:
 
     def ground_speed_mps(self, beamwidths: float) -> float:
         """The most radial speed that fixed ground seems to have, so many `beamwidths` off boresight (Li, eq. 3)."""
-        return ground_speed_mps(self.across_mps, self._along_mps, beamwidths * self._context.radar.beamwidth_deg)
+        across, along = _beam_edge(beamwidths * self._context.radar.beamwidth_deg)
+        return abs(self.across_mps) * across + abs(self._along_mps) * along
+
+
+@lru_cache(maxsize=16)
+def _beam_edge(offset_deg: float) -> tuple[float, float]:
+    return ground_speed_mps(1, 0, offset_deg), ground_speed_mps(0, 1, offset_deg)

@@ -30,22 +30,21 @@ class Backprojection(TwoPass):
             pulses, self.grid.cells, self._speeds_mps, self.grid.cell_m, radar.wavelength_m, radar.clock.pri_s
         )
 
-    def speeds_mps(self, subaperture: Cpi, bins: Integers, cells: Integers) -> Floats:
-        return self._speeds_mps[bins] + np.zeros_like(cells)
+    def speeds_mps(self, bins: Integers, closing_mps: Floats) -> Floats:
+        return self._speeds_mps[bins] + 0 * closing_mps
 
-    def drift_bins(self, start: Cpi, end: Cpi) -> int:
+    def drift_bins(self, faster_mps: Floats) -> Floats:
         """Speeds are counted from the boresight's clutter, whose own speed changes as the beam turns."""
-        before, after = (each.closing_mps(each.ground_m(self.grid.cells // 2)).item() for each in (start, end))
-        return round((after - before) / (self._speeds_mps[1] - self._speeds_mps[0]))
+        return np.rint(faster_mps / (self._speeds_mps[1] - self._speeds_mps[0]))
 
-    def map(self, subaperture: Cpi, out: Power) -> None:
-        out[:] = power(self.range_velocity(subaperture))
+    def map(self, subaperture: Cpi, tapers: Samples, out: Power) -> None:
+        out[:] = power(self.range_velocity(subaperture, tapers))
 
-    def range_velocity(self, subaperture: Cpi) -> Samples:
+    def range_velocity(self, subaperture: Cpi, tapers: Samples) -> Samples:
         """Eq. 34, [speed, cell]. Each range has its own clutter velocity (eqs. 21 and 25), terrain included."""
         ground_m = subaperture.ground_m(np.arange(self.grid.cells))
         closed_m = subaperture.time_s[:, None] * subaperture.closing_mps(ground_m)
         profiles = subaperture.window.copy(0, self.grid.cells)[:, 0]
         profiles *= phasor(-2 * closed_m / self.context.radar.wavelength_m)
-        profiles *= self.taper(subaperture, ground_m[self.grid.cells // 2]).T
+        profiles *= tapers.T
         return self._keystone(profiles)

@@ -40,6 +40,7 @@ class ChipCutter:
     def __init__(self, context: Context, dwell: Dwell) -> None:
         self.context, self.dwell, self.grid = context, dwell, RangeGrid.of(context.radar)
         radar, fastest_mps = context.radar, context.settings.mti.max_speed_mps
+        self.blind_speed_mps, self._wavelength_m = radar.blind_speed_mps, radar.wavelength_m
         # A chip's band must hold the bins next to a hit's, and its filter must not smear the fastest mover.
         unsmeared = radar.clock.pulses(radar.range_resolution_m / (2 * fastest_mps))
         self.step_pulses = int(max(min(dwell.subaperture // 8, unsmeared), 1))
@@ -51,17 +52,13 @@ class ChipCutter:
 
     def delay_pulses(self, cpi: Cpi) -> Floats:
         """For each channel in use, the delay that aligns it along the track."""
-        return np.zeros(1)
+        return self.offsets_m
 
     def combined(
         self, hits: Hits, speeds_mps: Floats, samples: Samples, middle: int, delay_pulses: Floats
     ) -> Channels | None:
         """How to combine chips [chip, channel, step, cell], whose coarse crossing is at step `middle`."""
         return None
-
-    def mixers(self, cpi: Cpi, points_m: Floats, speeds_mps: Floats) -> Samples:
-        """[target, channel, pulse]: they remove the phase of some fixed points plus a speed each."""
-        return self._follow(cpi, cpi.time_s, points_m, speeds_mps)[1]
 
     def cut(self, buffer: PulseBuffer, hits: Hits) -> Chips:
         radar, cell_m, step, width = self.context.radar, self.grid.cell_m, self.step_pulses, self._width
@@ -72,16 +69,17 @@ class ChipCutter:
         cpi = Cpi(self.context, cell_m, buffer, start, stop, hits.subaperture.anchor)
         window, steps = cpi.window, slice(margin, stop - start - margin + 1, step)
         # The phase follows a fixed point plus a constant speed. Following the moving boresight would smear it.
-        time_s = radar.clock.seconds(np.arange(start - hits.pulse, stop - hits.pulse, 1.0))
+        time_s = np.arange(start - hits.pulse, stop - hits.pulse) / radar.prf_hz
         points_m, speeds_mps = cpi.ground_m(hits.cells), hits.speeds_mps
-        ranges_m, mixers = self._follow(cpi, time_s, points_m, speeds_mps)
+        ranges_m, mixers = self.follow(cpi, time_s, points_m, speeds_mps)
 
         half = min(int(_LIT_DWELLS * self.dwell.pulses), hits.pulse - start, stop - hits.pulse)
         lit = slice(hits.pulse - start - half, hits.pulse - start + half)
         carriers = find_carriers(window, lit, hits.cells, mixers, 0.6 / self.dwell.subaperture)
-        carriers_mps = wrap(speeds_mps - carriers * radar.blind_speed_mps, radar.blind_speed_mps)
-        if (fixed := np.abs(carriers_mps) < max(cpi.ground_speed_mps(1.0), hits.min_speed_mps)).any():
-            more_m, more = self._follow(cpi, time_s, points_m[fixed], carriers_mps[fixed])
+        carriers_mps = wrap(speeds_mps - carriers * self.blind_speed_mps, self.blind_speed_mps)
+        fixed = np.abs(carriers_mps) < max(cpi.ground_speed_mps(1.0), hits.min_speed_mps)
+        if np.logical_or.reduce(fixed):
+            more_m, more = self.follow(cpi, time_s, points_m[fixed], carriers_mps[fixed])
             ranges_m, mixers = np.concatenate([ranges_m, more_m]), np.concatenate([mixers, more])
             points_m, speeds_mps = (
                 np.concatenate([points_m, points_m[fixed]]),
@@ -89,8 +87,8 @@ class ChipCutter:
             )
 
         cells = (ranges_m[:, steps] - window.range_m(0, cell_m)[steps]) / cell_m
-        first_cells = np.maximum(np.rint(cells).astype(np.int64) - width // 2, -window.shifts.min())
-        first_cells = np.minimum(first_cells, self.grid.cells - width - window.shifts.max())
+        first_cells = np.maximum(np.rint(cells).astype(np.int64) - width // 2, -np.minimum.reduce(window.shifts))
+        first_cells = np.minimum(first_cells, self.grid.cells - width - np.maximum.reduce(window.shifts))
         delay_pulses = self.delay_pulses(cpi)
         taps = low_pass(step, tuple(delay_pulses))
         samples = decimate(window.ring, window.rows, window.shifts, mixers, taps, first_cells, width)
@@ -105,20 +103,20 @@ class ChipCutter:
             points_m,
             speeds_mps,
             cells - first_cells,
-            len(hits.cells),
+            hits.cells.size,
             hits.min_speed_mps,
             _received(window.navigation, step, cells.shape[1]),
             channels,
         )
 
-    def _follow(self, cpi: Cpi, time_s: Floats, points_m: Floats, speeds_mps: Floats) -> tuple[Floats, Samples]:
-        right = cpi.window.navigation.baseline if len(self.offsets_m) > 1 else cpi.path_m  # one channel needs none
-        wavelength_m = self.context.radar.wavelength_m
-        return follow_targets(cpi.path_m, right, time_s, points_m, speeds_mps, self.offsets_m, wavelength_m)
+    def follow(self, cpi: Cpi, time_s: Floats, points_m: Floats, speeds_mps: Floats) -> tuple[Floats, Samples]:
+        """As `follow_targets`."""
+        right = cpi.window.navigation.baseline if self.offsets_m.size > 1 else cpi.path_m  # one channel needs none
+        return follow_targets(cpi.path_m, right, time_s, points_m, speeds_mps, self.offsets_m, self._wavelength_m)
 
 
 def _received(navigation: Navigation, step_pulses: int, steps: int) -> Power:
     """What the decimator leaves of a steady echo at each step, since pulses may be missing."""
-    if "received" not in navigation.columns or (received := navigation.column("received")).all():
-        return np.ones(steps, np.float32)
+    if "received" not in navigation.columns or np.logical_and.reduce(received := navigation.column("received")):
+        return np.zeros(steps, np.float32) + 1
     return np.correlate(received.astype(np.float32), low_pass(step_pulses)[0], "valid")[::step_pulses].copy()

@@ -66,11 +66,11 @@ class Multichannel(TwoPass):
     def delay_pulses(self, cpi: Cpi) -> Floats:
         return np.clip(self._lead_pulses(cpi), -self.pulses / 16, self.pulses / 16)
 
-    def map(self, subaperture: Cpi, out: Power) -> None:
+    def map(self, subaperture: Cpi, tapers: Samples, out: Power) -> None:
         window, (blocks, bins, channels, width) = subaperture.window, self.spectra.shape
-        tapers = self.taper(subaperture, subaperture.ground_m(self.grid.cells // 2))
         channel_spectra(window.ring, window.rows, window.shifts, tapers, self.starts, self.spectra)
-        speeds_mps = self.speeds_mps(subaperture, np.arange(bins), self.starts[:, None] + width // 2)
+        closing_mps = subaperture.closing_mps(subaperture.ground_m(self.starts[:, None] + width // 2))
+        speeds_mps = self.speeds_mps(np.arange(bins), closing_mps)
         phases = self._ground_phases(subaperture, speeds_mps)
         ahead = np.abs(speeds_mps) <= max(
             subaperture.ground_speed_mps(_BALANCE_BEAMWIDTHS), self.min_speed_mps(subaperture)

@@ -4,7 +4,7 @@ import numpy as np
 
 from stream_proc.arrays import Power
 from stream_proc.cpi.geometry import Cpi
-from stream_proc.dsp.doppler import power_map
+from stream_proc.dsp.doppler import fft_plan, power_map
 from stream_proc.dsp.tapers import hann, phasor
 from stream_proc.messages import RangeDopplerView
 from stream_proc.radar.header import Radar
@@ -20,9 +20,8 @@ def range_doppler_power(radar: Radar, cpi: Cpi) -> tuple[Power, float]:
     closing_mps = cpi.closing_mps(cpi.ground_m(cells // 2))
     mixer = phasor(-(closing_mps / radar.blind_speed_mps + 0.5) * np.arange(len(window)))
     power = np.empty((len(window), cells), np.float32)
-    power_map(
-        window.ring, window.rows, window.shifts, mixer * (taper / np.linalg.norm(taper)).astype(np.float32), power
-    )
+    mixer *= taper / np.linalg.norm(taper)
+    power_map(window.ring, window.rows, window.shifts, mixer, *fft_plan(len(window)), power)
     # The quietest quarter of the bins is the least likely to hold clutter.
     noise = max(float(np.sort(power[:, :: max(cells // 256, 1)].mean(1))[len(window) // 4]), 1e-30)
     return power, noise

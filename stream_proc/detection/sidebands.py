@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from stream_proc.arrays import Floats, Integers, Power, Samples
 from stream_proc.cpi.buffer import Window
@@ -11,6 +10,7 @@ from stream_proc.dsp.jit import kernel, power_of, step
 from stream_proc.dsp.sliding import usual_power
 from stream_proc.dsp.tapers import hann
 from stream_proc.estimation.mover import STRONGEST_COPY
+from stream_proc.radar.range_grid import fast_length
 
 _NEARBY_BINS = 16  # to either side of a twin, which show the ground that may bury it
 _CHANCE = 3.0  # times the power of that ground, which passes it once in 20
@@ -29,9 +29,9 @@ def find_carriers(window: Window, pulses: slice, cells: Integers, mixers: Sample
         doubt: How far from zero it may then lie, in cycles a pulse.
     """
     taper = _taper(pulses.stop - pulses.start)
-    series = np.zeros((len(cells), fft.next_fast_len(len(taper))), np.complex64)
+    series = np.zeros((cells.size, fast_length(taper.size)), np.complex64)
     _gather(window.ring, window.rows, window.shifts, pulses.start, cells, mixers, taper, series)
-    return _carriers(fft.fft(series, overwrite_x=True), round(doubt * series.shape[1]))
+    return _carriers(np.fft.fft(series, norm="ortho", out=series), round(doubt * series.shape[1]))
 
 
 @kernel("void(c8[:, :, ::1], i8[::1], i8[::1], i8, i8[:], c8[:, :, ::1], f4[::1], c8[:, ::1])", allocates=False)

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections import deque
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from stream_proc.dsp import cfar
 from stream_proc.dsp.tapers import hann, range_taper
 from stream_proc.messages import Candidates
 from stream_proc.radar.dwell import STARE_REPORT_S, Dwell, Lobe
-from stream_proc.radar.geometry import wrap
 
 _HANN_OVERLAP = 1 / 6  # the correlation of noise in two Hann windows that share half their pulses
 _MOST_HITS = 256  # in one sub-aperture; interference must not bury the locator
@@ -28,6 +28,17 @@ _REPEAT = 0.7  # dwells: the two-way half-power width, within which two peaks ar
 # band's edge is left for the locator to judge.
 _SURE_CLUTTER = 0.85
 _SUM_SHARE = 0.05  # of `mti.false_alarm_rate`, spent on sums of neighbouring cells
+
+
+class _Map(NamedTuple):
+    """What is kept of a sub-aperture, beside its power."""
+
+    subaperture: Cpi
+    slot: int  # of its power
+    offset: int  # the cells walked, as in `Profiles`
+    means: Power  # [bin, block]
+    closing_mps: Floats  # of the boresight's ground in each block, and last in the middle of the swath
+    min_speed_mps: float
 
 
 class TwoPass(ChipCutter, Detector):
@@ -55,44 +66,38 @@ class TwoPass(ChipCutter, Detector):
         )
         self.least_pulses = (self.looks + 3 + self._every) * hop
         self._maps = np.zeros((self.looks + 2, bins or self.pulses, self.grid.cells), np.float32)
-        self._recent: deque[tuple[Cpi, Power]] = deque(maxlen=len(self._maps))
+        self._recent: deque[_Map] = deque(maxlen=len(self._maps))
         self._next: int | None = None
         self._hits: deque[Hits] = deque()
-        self._blocks = np.minimum(np.arange(0, self.grid.cells, cfar.BLOCK) + cfar.BLOCK // 2, self.grid.cells - 1)
-        self._maxima = np.zeros((*self._maps.shape[:2], len(self._blocks)), np.float32)
+        blocks = np.minimum(np.arange(0, self.grid.cells, cfar.BLOCK) + cfar.BLOCK // 2, self.grid.cells - 1)
+        self._cells, self._bins = np.append(blocks, self.grid.cells // 2), np.arange(bins or self.pulses)[:, None]
+        self._maxima = np.zeros((*self._maps.shape[:2], len(blocks)), np.float32)
+        self._time_s = radar.clock.seconds(np.arange(-hop, self.pulses - hop, 1.0))
 
     @abstractmethod
-    def map(self, subaperture: Cpi, out: Power) -> None:
+    def map(self, subaperture: Cpi, tapers: Samples, out: Power) -> None:
         """The detection statistic of one sub-aperture, [bin, cell]."""
 
-    def speeds_mps(self, subaperture: Cpi, bins: Integers, cells: Integers) -> Floats:
-        """The radial speed of a mover in the boresight that shows in these bins and cells."""
-        blind_speed_mps, closing_mps = (
-            self.context.radar.blind_speed_mps,
-            subaperture.closing_mps(subaperture.ground_m(cells)),
-        )
-        return wrap(
-            closing_mps.astype(np.float32) - (bins * (blind_speed_mps / self.pulses)).astype(np.float32),
-            blind_speed_mps,
-        )
+    def speeds_mps(self, bins: Integers, closing_mps: Floats) -> Floats:
+        """The radial speed of a mover in the boresight that shows in these bins, where the ground closes so fast."""
+        cycles = (closing_mps / self.blind_speed_mps).astype(np.float32) - (bins / self.pulses).astype(np.float32)
+        return (cycles - np.rint(cycles)) * self.blind_speed_mps
 
-    def drift_bins(self, start: Cpi, end: Cpi) -> int:
-        """How far a mover moves in the maps from one sub-aperture to another. In plain Doppler it stays."""
-        return 0
+    def drift_bins(self, faster_mps: Floats) -> Floats:
+        """How far a mover moves in the maps when the ground closes so much faster. In plain Doppler it stays."""
+        return 0 * faster_mps
 
     def min_speed_mps(self, subaperture: Cpi) -> float:
         """A hovering radar still loses the bins around zero."""
-        return max(
-            super().min_speed_mps(subaperture), ZERO_BINS * self.context.radar.blind_speed_mps / self.dwell.subaperture
-        )
+        return max(super().min_speed_mps(subaperture), ZERO_BINS * self.blind_speed_mps / self.dwell.subaperture)
 
     def thresholds(self, means: Power) -> Power:
         """For the looks' sum, [bin, block], from the sum of its block means."""
         return np.float32(self._factor) * cfar.noise_level(means)
 
-    def taper(self, subaperture: Cpi, point_m: Floats) -> Samples:
-        """[channel, pulse]. Its phase makes the path straight and steers the channels, leaving Doppler as it is."""
-        mixers = self.mixers(subaperture, point_m[None], subaperture.closing_mps(point_m[None]))[0]
+    def tapers(self, subaperture: Cpi, point_m: Floats, closing_mps: Floats) -> Samples:
+        """[channel, pulse], for one point [1, 3]. They straighten the path and steer the channels, but keep Doppler."""
+        mixers = self.follow(subaperture, self._time_s, point_m, closing_mps)[1][0]
         return _delayed_hann(self.pulses, tuple(self.delay_pulses(subaperture))) * mixers
 
     def look(self, buffer: PulseBuffer, pulse: int) -> Candidates:
@@ -101,7 +106,8 @@ class TwoPass(ChipCutter, Detector):
             self._next = -(-buffer.start // hop) * hop
             self._factor, self._sum_factor = self._threshold_factors()
         # The search keeps to the newest pulses, which are still in the cache; hits wait for their chips.
-        while self._next + self.pulses <= min(pulse + self.timing.overlap, buffer.stop):
+        stop = min(pulse + self.timing.overlap, buffer.stop)
+        while self._next + self.pulses <= stop:
             first, self._next = self._next, self._next + hop
             self._search(Cpi(self.context, self.grid.cell_m, buffer, first, first + self.pulses, first + hop))
         chips = []
@@ -122,42 +128,42 @@ class TwoPass(ChipCutter, Detector):
         rate, noise = settings.mti.false_alarm_rate, (self.looks, _HANN_OVERLAP, tuple(correlation))
         return cfar.threshold_factor(rate, *noise), cfar.sum_threshold_factor(_SUM_SHARE * rate, *noise)
 
-    def _slot(self, subaperture: Cpi) -> int:
-        return subaperture.anchor // self.timing.hop % len(self._maps)
-
     def _search(self, newest: Cpi) -> None:
-        blind_speed_mps, power = self.context.radar.blind_speed_mps, self._maps[self._slot(newest)]
-        if self.min_speed_mps(newest) >= blind_speed_mps / 2:
+        number, depth = newest.anchor // self.timing.hop, self._maps.shape[0]
+        if (min_speed_mps := self.min_speed_mps(newest)) >= self.blind_speed_mps / 2:
             self.notices.add(CLUTTER_FILLS_BAND)
             self._recent.clear()
             return
-        self.map(newest, power)
-        self._recent.append((newest, cfar.block_means(power, self._maxima[self._slot(newest)])))
-        if len(self._recent) < len(self._maps) or newest.anchor // self.timing.hop % self._every:
-            return
-        subapertures, means = zip(*self._recent, strict=True)
-        middle = subapertures[len(subapertures) // 2]
-        min_speed_mps = self.min_speed_mps(middle)
+        slot, closing_mps = number % depth, newest.closing_mps(ground_m := newest.ground_m(self._cells))
+        self.map(newest, self.tapers(newest, ground_m[-1:], closing_mps[-1:]), self._maps[slot])
+        means = cfar.block_means(self._maps[slot], self._maxima[slot])
+        self._recent.append(_Map(newest, slot, newest.offset, means, closing_mps, min_speed_mps))
+        if len(self._recent) == depth and not number % self._every:
+            self._find_hits(self._recent[depth // 2])
+
+    def _find_hits(self, middle: _Map) -> None:
+        subapertures, slots, offsets, means, closing_mps, _ = zip(*self._recent, strict=True)
         thresholds = self.thresholds(sum(means[2:-1], start=means[1]))
-        speeds_mps = self.speeds_mps(middle, np.arange(len(power))[:, None], self._blocks)
-        thresholds[np.abs(wrap(speeds_mps, blind_speed_mps)) < _SURE_CLUTTER * min_speed_mps] = np.inf
-        compared = subapertures if self.dwell.swept else subapertures[1:-1]  # a stare has no peak in time
-        slots = np.array([self._slot(each) for each in compared])
-        shifts = np.array([[self.drift_bins(middle, each), middle.offset - each.offset] for each in compared])
-        cfar.look_past_columns(self._maps, slots, shifts.T, self.looks, self._factor, thresholds)
-        share = self._sum_factor / self._factor
-        passed = cfar.exceedances(self._maps, self._maxima, slots, shifts.T, self.looks, share, thresholds)
-        peaks = passed[passed[:, 3] > 0]
-        if not len(peaks):
+        speeds_mps = self.speeds_mps(self._bins, middle.closing_mps[:-1])
+        cycles = speeds_mps / self.blind_speed_mps
+        thresholds[np.abs(cycles - np.rint(cycles)) < _SURE_CLUTTER * middle.min_speed_mps / self.blind_speed_mps] = (
+            np.inf
+        )
+        drifts = self.drift_bins(np.array(closing_mps)[:, -1] - middle.closing_mps[-1])
+        compared = slice(None) if self.dwell.swept else slice(1, -1)  # a stare has no peak in time
+        places = np.array([slots, drifts, np.subtract(middle.offset, offsets)], np.int64)[:, compared]
+        looks = places[0], places[1:], self.looks
+        cfar.look_past_columns(self._maps, *looks, self._factor, thresholds)
+        passed = cfar.exceedances(self._maps, self._maxima, *looks, self._sum_factor / self._factor, thresholds)
+        if not (peaks := passed[passed[:, 3] > 0]).size:
             return
-        if len(peaks) > _MOST_HITS:
+        if peaks.shape[0] > _MOST_HITS:
             self.notices.add("more candidates than the locator can take; the weakest are dropped")
             peaks = peaks[np.argsort(-peaks[:, 2], kind="stable")[:_MOST_HITS]]
         pulse = (subapertures[1].anchor + subapertures[-2].anchor) // 2 - self.lag * self.timing.hop
         bins, cells = peaks[:, :2].T.astype(np.int64)
-        self._hits.append(
-            Hits(pulse, cells, speeds_mps[bins, cells // cfar.BLOCK].astype(float), min_speed_mps, middle)
-        )
+        speeds_mps = speeds_mps[bins, cells // cfar.BLOCK].astype(float)
+        self._hits.append(Hits(pulse, cells, speeds_mps, middle.min_speed_mps, middle.subaperture))
 
 
 @lru_cache(maxsize=1)

@@ -13,15 +13,17 @@ _STRIP_SAMPLES = 1 << 15  # 256 KiB
 _AHEAD_BINS = 4
 
 
-def _plan(pulses: int) -> tuple[Integers, Samples, Samples]:
+def fft_plan(pulses: int) -> tuple[Integers, Samples, Samples]:
+    """For a power of two."""
     return *fft_tables(pulses), new_strip(pulses, min(max(_STRIP_SAMPLES // pulses, 64), 256))
 
 
 @kernel("void(c8[:, :, ::1], i8[::1], i8[::1], c8[::1], i8[::1], c8[::1], c8[:, ::1], f4[:, ::1])", allocates=False)
-def _power_map(
+def power_map(
     ring: Samples, rows: Integers, shifts: Integers, taper: Samples, order: Integers, twiddles: Samples,
     strip: Samples, out: Power,
 ) -> None:  # fmt: skip
+    """The first channel's power, [bin, cell]. `fft_plan` gives the three arguments before it."""
     (bins, cells), width = out.shape, strip.shape[1] - SIMD_WIDTH
     for first in range(0, cells, width):
         count = min(width, cells - first)
@@ -34,11 +36,6 @@ def _power_map(
                 store(target, k, powers_of(load(source, k), load(source, k + SIMD_WIDTH)))
             for k in range(count - rest, count):
                 target[k] = power_of(source[k])
-
-
-def power_map(ring: Samples, rows: Integers, shifts: Integers, taper: Samples, out: Power) -> None:
-    """The first channel's power, [bin, cell]. The count of pulses is a power of two."""
-    _power_map(ring, rows, shifts, taper, *_plan(len(rows)), out)
 
 
 @kernel(
@@ -69,7 +66,7 @@ def channel_spectra(
     ring: Samples, rows: Integers, shifts: Integers, tapers: Samples, starts: Integers, out: Samples
 ) -> None:
     """Complex spectra, [block, bin, channel, cell], of the blocks of cells that begin at `starts`."""
-    _channel_spectra(ring, rows, shifts, tapers, *_plan(len(rows)), starts, out)
+    _channel_spectra(ring, rows, shifts, tapers, *fft_plan(len(rows)), starts, out)
 
 
 @kernel("void(c8[:, :, :, ::1], c8[:, :, ::1], i8[::1], f4[:, ::1])", allocates=False)

@@ -1,6 +1,5 @@
 """The dwell log: where the antenna was and where it looked. It shows what was searched when nothing was found."""
 
-import numpy as np
 
 from stream_proc.context import Context
 from stream_proc.output.json_log import Record
@@ -25,7 +24,7 @@ def dwells_in(context: Context, first_pulse: int, navigation: Navigation) -> lis
             "pulse": first_pulse + row,
             "time_s": round(float(context.time_s(first_pulse + row)), 6),
             "sweep": int(navigation.sweep[row]),
-            "antenna_m": np.round(navigation.position_m[row], 3).tolist(),
+            "antenna_m": navigation.position_m[row].round(3).tolist(),
             "bearing_deg": round(float(navigation.bearing_deg[row]) % 360, 4),
             "reference_range_m": round(float(navigation.reference_range_m[row]), 3),
         }

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _GATE_MARGIN = 16  # resolution cells of padding, so that the sidelobes of the f
 _HELD_PULSES = 384  # at least: 256 in the buffer of `mti`, and the rest in `compress`
 
 
+@lru_cache(maxsize=64)
 def fast_length(least: float) -> int:
     """The smallest even FFT length from `least` up with no prime factor above 5."""
     size = 2 * math.ceil(least / 2 - 1e-6)

@@ -76,10 +76,12 @@ class Mti(Stage[Profiles, Candidates]):
 
     def _look(self, pulse: int) -> Candidates:
         found = self._detector.look(self._buffer, pulse)
+        if not found.crossings:
+            return found
         if any(abs(each.pulse - pulse) > self._timing.spread for each in found.crossings):
             raise InputError(f"mti.method={self._method} gave a crossing further from its look than its `spread`")
         crossings = [replace(each, pointing=self._buffer.pointing(int(each.pulse))) for each in found.crossings]
-        return replace(found, crossings=crossings) if crossings else found
+        return replace(found, crossings=crossings)
 
     def _gather(self, until: int, found: list[Candidates], picture: RangeDopplerView | None = None) -> Candidates:
         chips = [chip for each in found for chip in each.chips]

@@ -40,7 +40,9 @@ def one_map(sim, terrain=None):
     history = PulseBuffer(detector.pulses, 1, detector.grid.cells)
     list(history.take(profiles(sim, 0, detector.pulses)))
     aperture = Cpi(detector.context, detector.grid.cell_m, history, 0, detector.pulses, detector.pulses // 2)
-    return detector, aperture, detector.range_velocity(aperture)
+    point_m = aperture.ground_m([detector.grid.cells // 2])
+    tapers = detector.tapers(aperture, point_m, aperture.closing_mps(point_m))
+    return detector, aperture, detector.range_velocity(aperture, tapers)
 
 
 def staring_at(speed_mps, terrain=None, **scenario):
@@ -79,8 +81,8 @@ def test_the_clutter_velocity_follows_a_terrain_model():
     sim = staring_at(0.0, plateau, radar={"noise": False, "reference_range_m": 5000})
     speeds_mps = []
     for terrain in (plateau, None):
-        detector, aperture, image = one_map(sim, terrain)
-        speeds_mps.append(detector.speeds_mps(aperture, np.abs(image).max(1).argmax(), 0))
+        detector, _, image = one_map(sim, terrain)
+        speeds_mps.append(detector.speeds_mps(np.abs(image).max(1).argmax(), 0))
     assert speeds_mps[0] == 0 and abs(speeds_mps[1]) > 3
 
 

@@ -7,7 +7,7 @@ from scipy import signal
 
 from stream_proc.dsp import cfar
 from stream_proc.dsp.decimation import decimate
-from stream_proc.dsp.doppler import channel_spectra, combined_power, power_map
+from stream_proc.dsp.doppler import channel_spectra, combined_power, fft_plan, power_map
 from stream_proc.dsp.fast_time.range_fft import RangeFft
 from stream_proc.dsp.fast_time.unpacking import unpack
 from stream_proc.dsp.jit import cis
@@ -55,7 +55,7 @@ def test_taylor_is_scipys(sidelobe_db, level_lobes):
 def test_power_map(pulses):
     ring, rows, shifts, plain = window_in_ring(pulses, 2, 150)
     taper, out = noise(pulses, seed=1), np.empty((pulses, 150), np.float32)
-    power_map(ring, rows, shifts, taper, out)
+    power_map(ring, rows, shifts, taper, *fft_plan(pulses), out)
     np.testing.assert_allclose(out, np.abs(np.fft.fft(plain[:, 0] * taper[:, None], axis=0)) ** 2, atol=1e-4 * pulses)
 
 
