@@ -8,7 +8,6 @@ import sys
 import urllib.request
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from tests.runtime.support import Service, logged
@@ -110,8 +109,8 @@ def test_the_notebook(tmp_path, monkeypatch):
         each.name for each in DOCS.glob("images/notebook-*")
     )
     false_per_sweep, share_found = cells["curve"].T
-    assert (np.diff(cells["curve"], axis=0) <= 0).all() and false_per_sweep[0] > 1 and np.ptp(share_found) > 0.1
-    assert cells["miss"].reason
+    assert false_per_sweep[0] > 1 > false_per_sweep[-1] and share_found[0] > share_found[-1] + 0.1
+    assert cells["miss"].candidate in cells["result"].logs["rejected"]
     assert len(cells["own"].false_reports) < 20 < len(cells["own"].found) < len(cells["score"].found)
 
 

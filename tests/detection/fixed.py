@@ -4,13 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from stream_proc.context import Context
-from stream_proc.pipeline import Pipeline
+from stream_proc import analyse
 from stream_proc.radar.header import LIGHT_SPEED_MPS, Radar
 from stream_proc.radar.integrators import Integrators
 from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.pulses import Pulses
-from stream_proc.settings import Settings
 
 
 def fmcw(carrier_hz, bandwidth_hz, sweep_s, prf_hz, samples, **more):
@@ -43,11 +41,10 @@ def pulses_of(radar, samples, first_pulse=0):
     return Pulses(first_pulse, samples.astype(np.complex64), Integrators(radar).complete(first_pulse, navigation))
 
 
-def detect(radar, pulses, batch=64, **settings):
-    """The detections, and the pipeline that made them."""
-    pipeline, first = Pipeline(Context(radar, Settings(**settings))), pulses.first_pulse
-    results = [pipeline.push(pulses.between(n, n + batch)) for n in range(first, first + len(pulses), batch)]
-    return [each for reports, _ in [*results, pipeline.finish()] for each in reports.detections], pipeline
+def detect(radar, pulses, **settings):
+    """The detections and the notices, of a live stream with this header."""
+    result = analyse([pulses], radar, settings, map=False)
+    return result.logs["detections"], result.notices
 
 
 @cache

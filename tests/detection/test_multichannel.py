@@ -11,7 +11,8 @@ from stream_proc.dsp.multichannel.channel_delays import measure_delays
 from stream_proc.errors import InputError
 from stream_proc.radar.header import LIGHT_SPEED_MPS
 from stream_proc.radar.range_grid import RangeGrid
-from tests.stages.support import run, simulator
+from stream_proc.stages.mti import Mti
+from tests.stages.support import context, profiles, run, simulator
 
 THREE = {"channel_offsets_m": [-0.11, 0, 0.11], "mismatch_db": 1, "mismatch_deg": 20}
 
@@ -114,6 +115,7 @@ def test_unequal_cables_are_measured_and_cost_no_slow_mover():
     targets = [{"radial_mps": 2 + 0.3 * n, "range_m": 15_300 + 80 * n, "snr_db": 27} for n in range(6)]
     faults = {"cable_delays_s": [0, 5e-9, -7e-9]}
     result = run(simulator(antenna=THREE, clutter={"cnr_db": 25}, targets=targets, faults=faults))
-    delay_m = result.pipeline.mti.levels["channel_delay_cells"] * RangeGrid.of(result.sim.radar).cell_m
+    (mti := Mti(context(result.sim))).push(profiles(result.sim, 0, 2500))
+    delay_m = mti.levels["channel_delay_cells"] * RangeGrid.of(result.sim.radar).cell_m
     assert delay_m == pytest.approx(7e-9 * LIGHT_SPEED_MPS / 2, rel=0.05)
     assert (len(result.score.found), result.score.false_reports) == (6, [])

@@ -80,8 +80,8 @@ def array_burst(jammer_db):
 @pytest.mark.parametrize("jammer_db", [-100, 30])
 def test_a_target_is_found_in_one_burst_of_an_uncalibrated_array(jammer_db):
     radar, samples = array_burst(jammer_db)
-    [found], pipeline = detect(radar, pulses_of(radar, samples, first_pulse=1003))
-    assert (found["method"], found["pulse"], pipeline.mti.notices) == ("pulse-doppler", 1011, set())
+    [found], notices = detect(radar, pulses_of(radar, samples, first_pulse=1003))
+    assert (found["method"], found["pulse"], notices) == ("pulse-doppler", 1011, [])
     assert abs(found["range_m"] - 154e3) < min(3 * found["range_sigma_m"], 50)
     assert found["radial_speed_mps"] == pytest.approx(-54, abs=2)
     assert found["snr_db"] > 5 + 10 * np.log10(16 * 14) - 4
@@ -131,8 +131,8 @@ def test_the_cpi_follows_the_radar_the_burst_and_the_setting():
 @pytest.mark.parametrize(("method", "count", "words"), [("auto", 7, "under 8"), ("subaperture", 128, "pulse-doppler")])
 def test_a_stretch_too_short_to_detect_in_is_told(method, count, words):
     radar, pulses = two_cars(seconds=0.1)
-    found, pipeline = detect(radar, pulses.between(0, count), mti={"method": method})
-    [notice] = pipeline.mti.notices
+    found, notices = detect(radar, pulses.between(0, count), mti={"method": method})
+    [notice] = notices
     assert found == [] and "too few to detect" in notice and words in notice
 
 

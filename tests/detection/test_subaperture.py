@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from sim_radar.scenario import Scenario
 from stream_proc.dsp import cfar
 from stream_proc.radar.design import BeamGeometry
-from stream_proc.radar.terrain import Terrain
+from stream_proc.radar.terrain import level_ground
 from stream_proc.stages.mti import Mti
 from tests.stages.support import context, profiles, run, simulator
 
@@ -104,13 +105,13 @@ def test_buildings_in_the_sidelobes_are_no_movers_even_from_outside_the_scan():
     buildings = [{"bearing_deg": 72 + 1.5 * n, "range_m": 15_210 + 24 * n, "snr_db": 58} for n in range(25)]
     movers = [{"time_s": 0.3 + 0.1 * n, "range_m": 15_270 + 96 * n, "radial_mps": 14, "snr_db": 25} for n in range(5)]
     result = run(simulator(antenna={"pattern": "uniform"}, targets=buildings + movers, duration_s=2))
-    assert result.pipeline.mti.counts["candidates"] > 60
+    assert result.candidates > 60
     assert result.score.missed == [] and len(result.score.false_reports) <= 1
 
 
 def test_when_clutter_fills_the_prf_it_says_so_and_reports_nothing():
     result = run(simulator(radar={"prf_hz": 700}, clutter=CLUTTER, targets=[{"radial_mps": 5, "snr_db": 40}]))
-    [notice] = result.pipeline.mti.notices
+    [notice] = result.result.notices
     assert "clutter fills" in notice and result.detections == []
 
 
@@ -127,9 +128,13 @@ def test_a_staring_beam_reports_at_intervals_with_beam_wide_error_bars():
 
 
 def test_a_terrain_model_places_detections():
-    plateau = Terrain(np.full((2, 2), 500, np.float32), 0.0, 0.0, 1000.0)
+    plateau = level_ground(Scenario().origin, 500)
     sim = simulator(terrain=plateau, targets=[{"radial_mps": 14, "snr_db": 50}])
-    [placed], [flat], [truth] = run(sim, terrain=plateau).detections, run(sim).detections, sim.truth().crossings
+    [placed], [flat], [truth] = (
+        run(sim, terrain={"height_m": 500}).detections,
+        run(sim).detections,
+        sim.truth().crossings,
+    )
     assert (placed["east_m"], placed["up_m"]) == pytest.approx((truth.east_m, 500), abs=0.5)
     assert abs(flat["east_m"] - truth.east_m) > 50
 

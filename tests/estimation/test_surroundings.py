@@ -60,4 +60,4 @@ def test_a_flickering_spur_seldom_passes_for_a_mover():
     pulses.samples[:] += 3 * shape * np.exp(2j * np.pi * np.random.default_rng(0).random((5000, 1, 1)))
     result = run(sim, [pulses])
     assert len(result.score.found) == 2
-    assert len(result.score.false_reports) < 0.05 * result.pipeline.mti.counts["candidates"]
+    assert len(result.score.false_reports) < 0.05 * result.candidates

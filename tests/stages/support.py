@@ -1,12 +1,13 @@
-"""Runs the stages in a plain loop on simulated pulses."""
+"""Short simulated flights, and what the stages make of them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from sim_radar import Simulation
 from sim_radar.scenario import Scenario
-from sim_radar.score import score
 from sim_radar.simulator import Simulator
+from stream_proc import Result, analyse
 from stream_proc.context import Context
 from stream_proc.pipeline import Pipeline
 from stream_proc.settings import Settings
@@ -26,20 +27,23 @@ def context(sim, terrain=None, **settings):
 @dataclass
 class Run:
     sim: Simulator
-    pipeline: Pipeline
-    detections: list
+    result: Result
+
+    @property
+    def detections(self):
+        return self.result.logs["detections"]
+
+    @property
+    def candidates(self):
+        return len(self.detections) + len(self.result.logs["rejected"])
 
     @property
     def score(self):
-        return score(self.detections, self.sim.truth())
+        return Simulation(self.sim).score(self.result)
 
 
-def run(sim, batches=None, terrain=None, **settings):
-    settings.setdefault("image", {"pixel_m": 20})
-    pipeline = Pipeline(context(sim, terrain, **settings))
-    results = [pipeline.push(batch) for batch in batches or sim.batches(200)] + [pipeline.finish()]
-    detections = [detection for reports, _ in results for detection in reports.detections]
-    return Run(sim, pipeline, detections)
+def run(sim, batches=None, **settings):
+    return Run(sim, analyse(batches or sim.batches(200), sim.radar, settings, map=False))
 
 
 def profiles(sim, start, stop, **settings):

@@ -4,13 +4,12 @@ import numpy as np
 
 from sim_radar.scenario import Scenario
 from sim_radar.simulator import Simulator
+from stream_proc import analyse
 from stream_proc.context import Context
 from stream_proc.dsp.long_aperture.hyperbola import Leg
 from stream_proc.dsp.long_aperture.spectrum import StripSpectrum
 from stream_proc.settings import Settings
 from stream_proc.stages.compress import Compress
-from stream_proc.stages.locate import Locate
-from stream_proc.stages.mti import Mti
 from stream_proc.stages.walk import Walk
 
 
@@ -73,15 +72,10 @@ def record(scenario):
     return simulator.radar, pulses, simulator.truth().crossings
 
 
-def detect(radar, pulses, batch=256, **settings):
+def detect(radar, pulses, **settings):
     """The detections of a run, and the notices that it gave."""
-    context = Context(radar, Settings(**settings))
-    compress, walk, mti, locate = Compress(context), Walk(context), Mti(context), Locate(context)
-    found = []
-    starts = range(pulses.first_pulse, pulses.first_pulse + len(pulses), batch)
-    for spectra in filter(None, [*(compress.push(pulses.between(n, n + batch)) for n in starts), compress.finish()]):
-        found += locate.push(mti.push(walk.push(spectra))).detections
-    return found + locate.push(mti.finish()).detections + locate.finish().detections, mti.notices
+    result = analyse([pulses], radar, settings, map=False)
+    return result.logs["detections"], set(result.notices)
 
 
 def whole_spectrum(radar, pulses, integration_s):

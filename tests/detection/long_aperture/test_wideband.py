@@ -8,6 +8,7 @@ import pytest
 from sim_radar.scenario import Scenario, load_scenario
 from stream_proc.context import Context
 from stream_proc.errors import InputError
+from stream_proc.pipeline import Pipeline
 from stream_proc.settings import Settings
 from stream_proc.stages.mti import Mti
 from tests.detection.long_aperture.support import (
@@ -84,7 +85,7 @@ def test_a_burst_of_interference_hides_nothing_and_a_dead_channel_gives_a_notice
     pulses.samples[250] *= 1000
     assert detect(radar, pulses, **SETTINGS)[0][0]["range_m"] == pytest.approx(crossings[0].range_m, abs=2)
     pulses.samples[..., 1] = 0
-    assert "Channel 1" in detect(radar, pulses, **SETTINGS)[1].pop()
+    assert "Channel 1" in " ".join(detect(radar, pulses, **SETTINGS)[1])
 
 
 def test_only_the_chosen_region_is_searched(run):
@@ -101,10 +102,14 @@ def test_only_the_chosen_region_is_searched(run):
 @pytest.mark.parametrize("method", ["wideband", "two-look"])
 def test_silence_gives_nothing_and_a_turn_gives_a_notice(method):
     quiet = changed(SMALL, duration_s=5, radar={"noise": False})
-    assert detect(*record(quiet)[:2], mti={"method": method}) == ([], set())
-    detections, notices = detect(*record(changed(quiet, flight={"path": "orbit"}))[:2], mti={"method": method})
+    radar, silence, _ = record(quiet)
+    stages = Pipeline(Context(radar, Settings(mti={"method": method}), imaged=False))  # `analyse` would refuse it
+    assert stages.push(silence)[0].detections == stages.finish()[0].detections == [] and not stages.mti.notices
+    detections, notices = detect(
+        *record(changed(SMALL, duration_s=5, flight={"path": "orbit"}))[:2], mti={"method": method}
+    )
     assert not detections
-    assert "straight flight" in notices.pop()
+    assert "straight flight" in " ".join(notices)
 
 
 @pytest.mark.parametrize(
