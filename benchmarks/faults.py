@@ -53,25 +53,29 @@ FAULTS = (
     Fault("Another radar, 2 µs at 1.1 kHz", " dB", (35, 50, 65, 80), lambda x: {
         "radars": [{"power_db": x, "prf_hz": 1137.3, "pulse_width_s": 2e-6}]
     }),
-    Fault("The same at 35 dB, by its PRF", " kHz", (5, 10, 20, 40, 80), lambda x: {
+    Fault("Another radar at 35 dB: its PRF", " kHz", (5, 10, 20, 40, 80), lambda x: {
         "radars": [{"power_db": 35, "prf_hz": 1000 * x + 137.3, "pulse_width_s": 2e-6}]
     }),
     Fault("A carrier that wanders 1 kHz", " dB", (10, 30, 50, 70), lambda x: {
         "carriers": [{"power_db": x, "offset_hz": 7e6, "wander_hz": 1e3}]
     }),
-    Fault("The same at 20 dB, by its wander", " kHz", (10, 100, 1000, 10_000), lambda x: {
+    Fault("A carrier at 20 dB: its wander", " kHz", (10, 100, 1000, 10_000), lambda x: {
         "carriers": [{"power_db": 20, "offset_hz": 7e6, "wander_hz": 1e3 * x}]
     }),
-    Fault("I/Q imbalance, with 6° a dB", " dB", (0.5, 1, 2, 4, 7), lambda x: {"iq_gain_db": x, "iq_phase_deg": 6 * x}),
+    Fault("I/Q imbalance of gain, with 6° of phase for each dB", " dB", (0.5, 1, 2, 4, 7), lambda x: {
+        "iq_gain_db": x, "iq_phase_deg": 6 * x
+    }),
     Fault("Leakage", " dB", (0, 15, 30, 45), lambda x: {"leakage_db": x}),
     Fault("Gain steps", " dB", (6, 12, 24, 40), lambda x: {"gain_step_db": x, "gain_step_s": 0.37}),
     Fault("Phase jitter", "°", (4, 8, 16, 32, 64), lambda x: {"phase_jitter_deg": x}),
-    Fault("Zeroed pulses, in fours", "%", (1, 3, 10, 30), lambda x: {"zeroed_share": x / 100, "zeroed_pulses": 4}),
+    Fault("Pulses zeroed, four at a time", "%", (1, 3, 10, 30), lambda x: {
+        "zeroed_share": x / 100, "zeroed_pulses": 4
+    }),
     Fault("Vibration at 85 Hz", " mm", (0.3, 0.6, 1.2, 2.4), lambda x: {
         "vibrations": [{"frequency_hz": 85, "amplitude_m": x / 1e3}]
     }),
     Fault("Phase ripple across the band", "°", (9, 18, 36, 72), lambda x: {"ripple_deg": x}),
-    Fault("Clipping, under the peak's 30 dB", " dB", (10, 15, 20, 25), lambda x: {"clip_db": 30 - x}),
+    Fault("Clipping, below peaks of 30 dB", " dB", (10, 15, 20, 25), lambda x: {"clip_db": 30 - x}),
     Fault("Beamwidth understated", "%", (20, 35, 50), lambda x: {"stated_beamwidth_deg": 3 * (1 - x / 100)}),
     Fault("Turbulence that the log misses", " cm", (1, 3, 10, 30), lambda x: {"turbulence_m": x / 100}),
 )  # fmt: skip

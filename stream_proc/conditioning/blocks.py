@@ -14,7 +14,7 @@ from stream_proc.radar.header import Radar
 from stream_proc.radar.navigation import Navigation
 from stream_proc.radar.pulses import Pulses
 
-_BLOCK_S = 0.05  # a block delays the stream by up to its own length, and costs a fixed millisecond or two
+_BLOCK_S = 0.05  # a block delays the stream by up to its own length, and has a fixed cost in Python
 _FEWEST_PULSES, _MOST_PULSES = 16, 256
 _LONGEST_GAP_S = 0.1  # a path that bends at 1 m/s^2 leaves the straight line by 1 mm in this time
 
@@ -45,7 +45,7 @@ class Block:
     gaps: list[list[int]]
 
     def copy(self) -> "Block":
-        """For keeping, since a batch's memory is only on loan."""
+        """One that can be kept, since a batch's memory is reused after `push`."""
         pulses = self.pulses
         return Block(Pulses(pulses.first_pulse, pulses.samples.copy(), pulses.navigation.with_columns()), self.gaps)
 

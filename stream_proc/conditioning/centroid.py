@@ -15,7 +15,7 @@ from stream_proc.radar.dwell import Lobe
 from stream_proc.radar.geometry import ground_point
 from stream_proc.radar.navigation import Navigation
 
-_BAND_BEAMWIDTHS = 1.1  # to either side; movers and rain beyond it have no say
+_BAND_BEAMWIDTHS = 1.1  # to either side; movers and rain beyond it are ignored
 _LEAST_ASIDE_BEAMWIDTHS = 1.5  # from the track; nearer, the two sides of the beam share their Doppler
 _LEAST_LIT = 0.3  # of the range cells; fewer may be a few buildings, or boats on dark water
 _LEAST_WIDTH = 0.5  # of the clutter's expected Doppler spread; a single bright point gives a line
@@ -109,7 +109,7 @@ class Centroids:
         )
         if beam_cycles * count >= _COHERENCE_BINS and coherence > _MOST_COHERENCE:
             return None
-        cycles, sigma_cycles, spread = _centroid(np.fft.fft(mixed, axis=0, norm="ortho", out=mixed), beam_cycles)
+        cycles, sigma_cycles, spread = _centroid(np.fft.fft(mixed, axis=0, norm="ortho"), beam_cycles)
         # The ground `error` clockwise of the logged bearing closes at along * cos(error) + across * sin(error).
         squint, cosine = math.atan2(across_mps, along_mps), (along_mps + cycles * blind_speed_mps) / speed_mps
         if spread <= _LEAST_WIDTH * lobe.rms_width * beam_cycles or abs(cosine) >= 1:
@@ -182,8 +182,8 @@ def _centroid(spectra: Samples, beam_cycles: float) -> tuple[float, float, float
             for k in range(cells):
                 inside[k] += power_of(spectra[i, k])
                 lag_one[k] += power_of(spectra[i, k]) * turn
-    # Bright cells get no more say than twice the usual one. That leaves most weights even in power, so the pull of
-    # bright ground as it enters the beam is undone as it leaves.
+    # A bright cell counts at most twice as much as the median one. Weaker cells count by their power, so bright ground
+    # pulls the centroid one way as it enters the beam, and equally the other way as it leaves.
     usual, groups, total, energy, lit = ranked(inside, cells // 2), np.zeros(_GROUPS, np.complex64), 0j, 0.0, 0
     for k in range(cells):
         weight = 1 / (inside[k] + usual + np.float32(1e-30))

@@ -32,7 +32,7 @@ class IqImbalance:
         """Each channel's image, if any has one."""
         product, power = added(self._products), added(self._powers)
         half, zero = product.shape[1], power.shape[1] // 2
-        # Each pair of frequencies has an equal say, so that neither a strong echo nor a carrier can mislead.
+        # Each pair of frequencies has the same weight, so that neither a strong echo nor a carrier can mislead.
         images = product * (1 / (power[:, zero + 1 :] + power[:, zero - half : zero][:, ::-1] + np.float32(1e-30)))
         image = np.add.reduce(images, axis=1) / half
         variance = 2 * (np.vecdot(images, images).real / half - np.abs(image) ** 2) / half  # neighbours are alike

@@ -34,7 +34,7 @@ class Leakage:
 
     def add(self, mean: Samples) -> None:
         """Take in the next block's mean pulse [channel, sample]."""
-        # Blocks in which the ground lies at zero Doppler have a large mean, and get little say.
+        # Blocks in which the ground lies at zero Doppler have a large mean, and so get a small weight.
         self._weights.append(weight := 1 / (float(np.vdot(mean, mean).real) + 1e-30))
         self._weighted.append(mean * weight)
 

@@ -126,7 +126,7 @@ class Predictor:
     def __init__(self, cells: Samples, whole: Flags) -> None:
         self._cells, self._whole, self._order = whole_vectors(cells), whole, cells.shape[0] - whole.size
         self.taps = np.empty((self._order + 1, cells.shape[1]), np.complex64)
-        # Every cell has an equal say in the predictor, so that it is the clutter's and not a bright mover's.
+        # Cells are weighted to equal power, so that the predictor fits the clutter and not one bright mover.
         products = _lag_products(self._cells, _ALONE, np.ones(cells.shape[0], bool), self._order)
         _fit(products, whole - 1, self.taps.size - 1, self.taps.reshape(1, -1), np.empty((1, 2)))
 

@@ -70,8 +70,8 @@ class SlowTimeRepairs:
             found.estimates["gain_step_db"] = self._gain.latest_db
         # The scan would turn the ground's phase into a drift. The cells also go without the fading correction of
         # older gain steps, so that its memory does not add to that of later estimates.
-        even = _UNITY if steps is None else np.exp(-np.cumsum(steps) / 2).astype(np.float32)
-        phase.scaled(cells, np.conjugate(ground) * even)
+        even: np.ndarray = _UNITY if steps is None else np.exp(-np.cumsum(steps) / 2).astype(np.float32)
+        phase.scaled(cells, ground.conj() * even)
         self._cells_before = cells[-_CONTEXT_PULSES:] * (1 / even[-1])
         self._received_before = received[-_CONTEXT_PULSES:]
 

@@ -22,7 +22,7 @@ _LEAST_EVIDENCE, _EVIDENCE_A_BLOCK = 12.0, 6.0
 # Of a white error's level. Where the clutter is narrow, the error is differenced noise, and so far lower at low
 # frequencies; but only several blocks can show that for sure.
 _LEAST_LEVEL = 0.08
-_LEAST_CYCLES = 4.2  # in a block and its context; bright ground that enters the beam makes slower changes
+_LEAST_CYCLES = 4.2  # in a block and the 32 pulses before; bright ground that enters the beam makes slower changes
 _MOST_LINES, _ROUNDS = 3, 2
 
 

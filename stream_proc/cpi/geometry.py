@@ -11,19 +11,12 @@ from stream_proc.context import Context
 from stream_proc.cpi.buffer import PulseBuffer
 from stream_proc.dsp.jit import kernel
 from stream_proc.radar.design import ground_speed_mps
-from stream_proc.radar.geometry import ground_point
+from stream_proc.radar.geometry import ground_point, length
 
 _VELOCITY_ARM_S = 0.05  # to either side
 
 
-# These three are compiled because NumPy is slow along a last axis of three.
-@kernel("void(f8[:, :], f8[:], f8[::1])", allocates=False)
-def _ranges(path_m: Floats, point_m: Floats, out: Floats) -> None:
-    for n in range(len(out)):
-        east_m, north_m, up_m = point_m[0] - path_m[n, 0], point_m[1] - path_m[n, 1], point_m[2] - path_m[n, 2]
-        out[n] = np.sqrt(east_m * east_m + north_m * north_m + up_m * up_m)
-
-
+# These two are compiled because NumPy is slow along a last axis of three.
 @kernel("void(f8[:], f8, f8[::1], f8[:, ::1])", allocates=False)
 def _on_the_plane(antenna_m: Floats, bearing_deg: float, range_m: Floats, out: Floats) -> None:
     east, north = math.sin(math.radians(bearing_deg)), math.cos(math.radians(bearing_deg))
@@ -104,8 +97,7 @@ class Cpi:
 
     def range_history_m(self, point_m: Floats) -> Floats:
         """`[pulse]`: the slant range of `point_m`, which is `[3]`: east, north and up."""
-        _ranges(self.path_m, np.array(point_m, float), range_m := np.empty(self.window.rows.size))
-        return range_m
+        return length(np.asarray(point_m) - self.path_m)
 
     def closing_mps(self, point_m: Floats) -> Floats:
         """How fast the antenna nears each fixed `point_m`, `[..., 3]`; it gives the Doppler centroid (Li, eq. 2)."""

@@ -31,7 +31,7 @@ def find_carriers(window: Window, pulses: slice, cells: Integers, mixers: Sample
     taper = _taper(pulses.stop - pulses.start)
     series = np.zeros((cells.size, fast_length(taper.size)), np.complex64)
     _gather(window.ring, window.rows, window.shifts, pulses.start, cells, mixers, taper, series)
-    return _carriers(np.fft.fft(series, norm="ortho", out=series), round(doubt * series.shape[1]))
+    return _carriers(np.fft.fft(series, norm="ortho"), round(doubt * series.shape[1]))
 
 
 @kernel("void(c8[:, :, ::1], i8[::1], i8[::1], i8, i8[:], c8[:, :, ::1], f4[::1], c8[:, ::1])", allocates=False)

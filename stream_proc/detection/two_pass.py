@@ -80,7 +80,9 @@ class TwoPass(ChipCutter, Detector):
 
     def speeds_mps(self, bins: Integers, closing_mps: Floats) -> Floats:
         """The radial speed of a mover in the boresight that shows in these bins, where the ground closes so fast."""
-        cycles = (closing_mps / self.blind_speed_mps).astype(np.float32) - (bins / self.pulses).astype(np.float32)
+        cycles: np.ndarray = (closing_mps / self.blind_speed_mps).astype(np.float32) - (bins / self.pulses).astype(
+            np.float32
+        )
         return (cycles - np.rint(cycles)) * self.blind_speed_mps
 
     def drift_bins(self, faster_mps: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """The dwell log: where the antenna was and where it looked. It shows what was searched when nothing was found."""
 
-
 from stream_proc.context import Context
 from stream_proc.output.json_log import Record
 from stream_proc.radar.design import dwell_pulses

@@ -136,7 +136,7 @@ class Supervisor:
 
     def _restart(self, child: _Child) -> None:
         child.end(0)
-        code, error = child.process.returncode, self._launch.collect_error(child.stage, child.lane)
+        code, error = child.process.returncode or 0, self._launch.collect_error(child.stage, child.lane)
         fate = error or (f"signal {-code}" if code < 0 else f"exit status {code}")
         had_started = code == 0 or self._overdue_s(child) is not None
         child.failed_starts = 0 if had_started else child.failed_starts + 1
