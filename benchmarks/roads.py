@@ -2,7 +2,7 @@
 
     python -m benchmarks.roads [accuracy] [checks] [load] [--seconds 60] [--seed 1]
 
-About five minutes on one core.
+About ten minutes on one core.
 """
 
 import os
@@ -123,7 +123,7 @@ def checks(seconds: float, seed: int) -> Iterator[list[str]]:
     faults = {f"Bearings {deg}° out": turned(found, deg, None) for deg in (0.1, 0.2, 0.535, 1.5)}
     for name, detections in {"None": found, **faults, "Positions 18 s of flight out": list(map(moved, found))}.items():
         products, estimates, _ = flight.exploit(True, replace(flight.reports, detections=detections))
-        notice = " ".join(products.notices[0].split()[:9]) + " ..." if products.notices else ""
+        notice = ", ".join("The clock" if "GPS time" in each else "The angle" for each in products.notices)
         yield [name, f"{estimates['road_offset_deg']:+.3f}", f"{estimates['on_road_share']:.2f}", notice]
 
 
