@@ -32,6 +32,7 @@ def process(
     ] = None,
 ) -> None:
     """Check a recording, then process it as fast as the machine allows, into a folder with no results yet."""
+    started = time.monotonic()
     from stream_proc.formats.recording import Recording
     from stream_proc.inspection.outcome import refuse_blank, why_empty
     from stream_proc.inspection.recording import recording_warnings
@@ -39,7 +40,6 @@ def process(
     from stream_proc.output.folder import OutputFolder
     from stream_proc.runtime.telemetry.logs import start_logging
 
-    started = time.monotonic()
     settings, source = settings_from(config, overrides, out), Recording(*recording)
     start_logging(settings.log, "process")
     folder = OutputFolder(settings.output.folder)

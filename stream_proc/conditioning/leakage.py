@@ -13,6 +13,7 @@ from stream_proc.conditioning.survey import mean_weights
 from stream_proc.dsp.fast_time.baseband import as_complex
 from stream_proc.dsp.jit import kernel
 from stream_proc.dsp.tapers import phasor
+from stream_proc.radar.header import Radar
 
 BLOCKS = 16
 # Ground that the beam passes over averages out from block to block, and a fixed pattern does not. The mean of
@@ -20,6 +21,7 @@ BLOCKS = 16
 _LEAST_COHERENCE = 4.0
 _LEAST_SHARE = 0.8  # of the most that fewer blocks can give, which is their number
 _ROUNDS = 2
+_OUTLIER = 2.5  # times the median distance; noise passes this once in 75
 _LEAST_LEFT = 10.0  # near zero Doppler, over the mean of all Dopplers; noise passes this once in 7000
 _OVER_NEIGHBOURS = 50.0  # of an offset's power; noise passes this once in 1e7 blocks
 _NEIGHBOURS = np.r_[-4:0, 1:5]  # bins
@@ -28,7 +30,11 @@ _NEIGHBOURS = np.r_[-4:0, 1:5]  # bins
 class Leakage:
     """Only for a moving radar that scans. Elsewhere the ground itself can be the same in every pulse."""
 
-    def __init__(self) -> None:
+    def __init__(self, radar: Radar) -> None:
+        # A filter of unit gain that compresses a chirp. Dechirped echoes need none: each is one frequency.
+        beat_hz = np.fft.fftfreq(radar.samples_per_pulse, 1 / radar.sample_rate_hz)
+        rate = 0 if radar.dechirps else radar.chirp_rate_hz_per_s
+        self._focus = phasor(beat_hz**2 / (2 * rate)) if rate else None
         self._weighted: deque[Samples] = deque(maxlen=BLOCKS)  # each block's mean, times its weight
         self._weights: deque[float] = deque(maxlen=BLOCKS)
 
@@ -52,8 +58,14 @@ class Leakage:
             weights /= weights.sum()
             misfit = np.abs(power - 2 * products @ weights + weights @ products @ weights)
             weights = 1 / (np.maximum(misfit, np.median(misfit)) + 1e-30)
-        # For the same reason a frequency is left out unless the blocks agree on it.
         shares, spectra = (weights / weights.sum()).astype(np.float32), scipy.fft.fft(means, overwrite_x=True)
+        if self._focus is not None:  # a building hardly raises a whole block's misfit, but stands out in its cell
+            cells = scipy.fft.ifft(spectra * self._focus)
+            usual = np.median(cells.real, axis=0) + 1j * np.median(cells.imag, axis=0)
+            misfits = np.abs(cells - usual)
+            cells = np.where(misfits > _OUTLIER * np.median(misfits, axis=0), usual, cells)
+            spectra = scipy.fft.fft(cells) * self._focus.conj()
+        # For the same reason a frequency is left out unless the blocks agree on it.
         pattern = np.tensordot(shares, spectra, 1)
         variance = np.tensordot(np.square(shares), np.square(np.abs(spectra - pattern)), 1)
         doubt = _LEAST_COHERENCE * variance / (np.square(np.abs(pattern)) + np.float32(1e-30))

@@ -45,7 +45,7 @@ class RawRepairs:
         self._moment = max(round(pulsed.MOMENT_DWELLS * dwell.pulses), 1)
         clutter_hz = BeamGeometry(radar, 0.0, radar.reference_range_m).clutter_width_hz()
         clutter_bins = clutter_hz * radar.clock.seconds(block_pulses)
-        self._leakage = leakage.Leakage() if settings.leakage and dwell.swept and clutter_bins > 2 else None
+        self._leakage = leakage.Leakage(radar) if settings.leakage and dwell.swept and clutter_bins > 2 else None
         self._offset = settings.leakage and narrowband.echoes_are_wide(radar)
         self._iq = iq.IqImbalance() if settings.iq_imbalance and not stored.real_samples else None
         self._narrowband = narrowband.in_samples(radar, block_pulses) if settings.narrowband_interference else None
