@@ -19,7 +19,8 @@ _RUN = 32  # samples
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and keep the result where there is a writable folder for it."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "nnan", "ninf"}}
-    return cached(numba.njit(**options | {"no_cfunc_wrapper": True})(function))
+    options["no_cfunc_wrapper"] = True  # nothing calls it from C, and that spares some compiling
+    return cached(numba.njit(**options)(function))
 
 
 @numba.njit(inline="always")

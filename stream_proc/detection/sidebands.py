@@ -46,7 +46,7 @@ def _gather(
 
 
 @step
-def _brightest(spectrum: Samples, first: int, stop: int) -> tuple[int, float]:
+def _brightest(spectrum: Samples, first: int, stop: int) -> tuple[int, np.float32]:
     """Among bins [first, stop), which count from the end if they are negative."""
     best, top = first, np.float32(0)
     for k in range(first, stop):

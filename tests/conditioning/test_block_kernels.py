@@ -9,6 +9,7 @@ from stream_proc.conditioning.prediction import Predictor
 from stream_proc.conditioning.probes import Analyser
 from stream_proc.conditioning.survey import GATE_SAMPLES, by_channel, mean_weights, survey
 from stream_proc.dsp.fast_time.baseband import as_complex
+from tests.conditioning.support import flight
 from tests.dsp.test_kernels import noise
 
 
@@ -68,6 +69,16 @@ def test_the_probes_spectrum_is_under_a_hann_taper(count):
     power, mirrored = Analyser(count)(probes.swapaxes(1, 2))
     np.testing.assert_allclose(power, np.fft.fftshift(np.mean(np.abs(plain) ** 2, axis=0), -1), atol=1e-4)
     np.testing.assert_allclose(mirrored, np.mean(plain[..., opposite] * plain[..., -opposite], axis=0), atol=1e-4)
+
+
+def test_a_point_that_crosses_zero_doppler_stays_out_of_the_leakage_pattern():
+    radar = flight("matched")[0].radar
+    time_s = (np.arange(radar.samples_per_pulse) - 100) / radar.sample_rate_hz
+    echo = np.exp(1j * np.pi * radar.chirp_rate_hz_per_s * time_s**2) * (np.abs(time_s) < radar.pulse_width_s / 2)
+    pattern, finder = 5 * noise(1, len(echo), seed=99), leakage.Leakage(radar)
+    for number in range(leakage.BLOCKS):
+        finder.add((pattern + noise(1, len(echo), seed=number) + 2 * echo * (number < 5)).astype(np.complex64))
+    assert abs(np.vdot(echo, finder.estimate() - pattern) / np.vdot(echo, echo)) < 0.15  # a weighted mean keeps 0.5
 
 
 def test_the_predictor_is_the_least_squares_one_with_all_cells_equally_strong():
