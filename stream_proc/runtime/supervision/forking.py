@@ -32,7 +32,10 @@ class Forked:
                 gc.disable()
                 os.setsid()
                 os.dup2(orders, 0)
-                os.closerange(3, os.sysconf("SC_OPEN_MAX"))
+                # The parent's files are let go, but their numbers stay taken: PROJ closes its database after a fork.
+                null = os.open(os.devnull, os.O_RDWR)
+                for number in set(map(int, os.listdir("/proc/self/fd"))) - {0, 1, 2}:
+                    os.dup2(null, number)
                 ctypes.CDLL(None).prctl(_SET_NAME, stage.encode())  # for `top`
                 run_stage(launch, stage, lane)
                 os._exit(0)
