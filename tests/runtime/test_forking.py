@@ -1,5 +1,6 @@
 import os
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -8,7 +9,7 @@ from stream_proc.runtime.supervision import forking
 
 @pytest.mark.skipif(sys.platform != "linux", reason="stages are forked only on Linux")
 def test_a_library_that_closes_its_inherited_file_closes_none_of_the_stages(monkeypatch):
-    with open(__file__) as inherited:
+    with Path(__file__).open() as inherited:
 
         def stage(*_):
             own = [os.open(os.devnull, os.O_RDONLY) for _ in range(inherited.fileno())]

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from importlib import import_module
+from pathlib import Path
 
 from stream_proc.runtime.main import run_stage
 from stream_proc.runtime.supervision.launch import Launch
@@ -34,7 +35,7 @@ class Forked:
                 os.dup2(orders, 0)
                 # The parent's files are let go, but their numbers stay taken: PROJ closes its database after a fork.
                 null = os.open(os.devnull, os.O_RDWR)
-                for number in set(map(int, os.listdir("/proc/self/fd"))) - {0, 1, 2}:
+                for number in {int(each.name) for each in Path("/proc/self/fd").iterdir()} - {0, 1, 2}:
                     os.dup2(null, number)
                 ctypes.CDLL(None).prctl(_SET_NAME, stage.encode())  # for `top`
                 run_stage(launch, stage, lane)
