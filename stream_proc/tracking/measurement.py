@@ -39,16 +39,7 @@ MEASUREMENT = np.dtype(
     ]
 )
 Measurements = NDArray[np.void]
-_COPIED = (
-    "pulse",
-    "sweep",
-    "time_s",
-    "antenna_m",
-    "antenna_velocity_mps",
-    "range_m",
-    "radial_speed_mps",
-    "min_speed_mps",
-)
+_COPIED = ("pulse", "sweep", "time_s", "antenna_m", "antenna_velocity_mps", "range_m", "radial_speed_mps")
 
 
 def measure(detections: list[Detection], blind_speed_mps: float = np.nan) -> Measurements:
@@ -58,7 +49,7 @@ def measure(detections: list[Detection], blind_speed_mps: float = np.nan) -> Mea
         return np.array([detection[key] for detection in detections], float)
 
     result = np.zeros(len(detections), MEASUREMENT)
-    for key in _COPIED:
+    for key in (*_COPIED, "min_speed_mps"):
         result[key] = column(key)
     result["blind_speed_mps"] = [each.get("blind_speed_mps", blind_speed_mps) for each in detections]
     result["position_m"] = [(each["east_m"], each["north_m"], each["up_m"]) for each in detections]

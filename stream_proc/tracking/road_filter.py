@@ -85,8 +85,7 @@ class RoadFilter:
         speed_mps = places["mean"][..., 1]
         share = look.radial_share(*network.place(places["edge"], places["mean"][..., 0]))
         excess_mps = np.maximum(speed_mps - look.min_speed_mps / np.maximum(share, 1e-3), 0)
-        stopping = self._crossing_the_notch(excess_mps)
-        tracks["waiting"] = np.where(first, np.vecdot(places["weight"], stopping), tracks["waiting"])
+        tracks["waiting"][first] = np.vecdot(places["weight"], self._crossing_the_notch(excess_mps))[first]
 
         ahead = self._ahead(places, speed_mps * (now_s - self.sweep_s - tracks["seen_s"])[:, None])
         share = look.radial_share(*network.place(ahead["edge"], ahead["mean"][..., 0]))
@@ -102,8 +101,7 @@ class RoadFilter:
         driving = self._ahead(places, speed_mps * elapsed_s)
         driving["covariance"] = self._spread(driving["covariance"], elapsed_s, MODE_ACCELERATIONS[1])
         waiting = self._ahead(places, np.minimum(speed_mps * elapsed_s, self._stopping_m(speed_mps)))
-        last_mps = waiting["mean"][..., 1]
-        sigmas = np.stack([self._stopping_m(last_mps) / 2, last_mps / 3], -1)
+        sigmas = np.stack([self._stopping_m(last_mps := waiting["mean"][..., 1]) / 2, last_mps / 3], -1)
         waiting["covariance"] += sigmas[..., None] ** 2 * np.eye(2)
         waiting["mean"][..., 1] = 0
         share = tracks["waiting"] / np.maximum(tracks["driving"] + tracks["waiting"], 1e-300)

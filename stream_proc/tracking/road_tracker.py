@@ -195,10 +195,10 @@ class RoadTracker(Tracker):
         self, tracks: Tracks, places: Places, free: tuple[Floats, Floats], time_s: Floats
     ) -> tuple[list[TrackUpdate], list[int]]:
         """The updates, and the likeliest edge of each."""
-        if not self._roads:
+        if not self._placer:
             return describe(tracks, *free, time_s, self._radar), [0] * len(tracks)
-        network = self._roads.placer.network
-        mean, covariance, best, probability, sigma_m = _on_the_plane(self._roads.placer, places, *free)
+        network = self._placer.network
+        mean, covariance, best, probability, sigma_m = _on_the_plane(self._placer, places, *free)
         tracks = tracks.copy()
         tracks["up_m"] = np.where(probability, network.place(best["edge"], best["mean"][:, 0])[0][:, 2], tracks["up_m"])
         updates, edges = describe(tracks, mean, covariance, time_s, self._radar), best["edge"].tolist()

@@ -86,8 +86,13 @@ class RoadWatch:
         self._detections += detections
         self._dwells += dwells
         self._tracker.advance(detections, 0)  # they only wait
-        while (frame := self._next_frame()) and frame[1] <= until:
-            self._step(*frame, products)
+        while pulses := [each["pulse"] for each in self._detections[:1] + self._dwells[:1]]:
+            end, closing = self._tracker.frame_of(min(pulses))
+            if closing > until:
+                break
+            self._watch(end, closing - 1, products)
+            products.tracks += self._tracker.advance([], closing)
+            self._give_out(end, products)
 
     def finish(self, until: int, products: Products) -> None:
         self._watch(math.inf, until, products)
@@ -101,15 +106,6 @@ class RoadWatch:
             end_s - self._start_s >= self._tracker.sweep_s or end_s < self._settings.interval_s
         ):
             self._close_interval(end_s, until, waiting, products)
-
-    def _next_frame(self) -> tuple[int, int] | None:
-        pulses = [each["pulse"] for each in self._detections[:1] + self._dwells[:1]]
-        return self._tracker.frame_of(min(pulses)) if pulses else None
-
-    def _step(self, end: int, closing: int, products: Products) -> None:
-        self._watch(end, closing - 1, products)
-        products.tracks += self._tracker.advance([], closing)
-        self._give_out(end, products)
 
     def _watch(self, end: float, anchor: int, products: Products) -> None:
         """Takes the dwells before pulse `end`."""

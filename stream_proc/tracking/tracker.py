@@ -2,7 +2,9 @@
 
 import base64
 import math
+from bisect import bisect_left
 from itertools import compress, groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,7 @@ _CLEAR_NOTCHES = 1.5  # from the ground's speed, at which a mover is surely seen
 _WHOLE_SWEEP = 0.9  # the nominal figure is not exact
 _RIVALS = 8  # detections of one frame that a track is tried with
 _PAIRS_AT_ONCE = 4096  # each takes a few kB while it is filtered
+_PULSE, _SWEEP = itemgetter("pulse"), itemgetter("sweep")
 TWO_CROSSINGS = 2.25  # sweeps: wherever a mover is in the scan, the beam has passed it twice
 
 
@@ -125,8 +128,8 @@ class Tracker:
 
     def _close_frame(self, anchor: int) -> list[TrackUpdate]:
         end = self._frame_end
-        due = _count_before(self._waiting, end)
-        visible = self._waiting[: _count_before(self._waiting, end + self._preview_pulses)] if due else []
+        due = bisect_left(self._waiting, end, key=_PULSE)
+        visible = self._waiting[: bisect_left(self._waiting, end + self._preview_pulses, key=_PULSE)] if due else []
         del self._waiting[:due]
         self._go_to(self._frame + 1)
         if due > self._most:
@@ -136,7 +139,7 @@ class Tracker:
 
         updates = []
         # Where the scan turns, one frame sees a mover twice.
-        for _, group in groupby(sorted(visible, key=_sweep_of), _sweep_of):
+        for _, group in groupby(sorted(visible, key=_SWEEP), _SWEEP):
             updates += self._absorb(list(group), end, anchor)
         return updates + self._age(self.timeline.end_s(min(end, self._until)), anchor)
 
@@ -359,11 +362,3 @@ def pace_s(radar: Radar) -> tuple[float, float]:
 def _strongest(detections: list[Detection], count: int) -> list[Detection]:
     order = np.argsort([-each["snr_db"] for each in detections], kind="stable")
     return [detections[index] for index in np.sort(order[:count])]
-
-
-def _sweep_of(detection: Detection) -> int:
-    return detection["sweep"]
-
-
-def _count_before(detections: list[Detection], pulse: int) -> int:
-    return next((index for index, each in enumerate(detections) if each["pulse"] >= pulse), len(detections))
