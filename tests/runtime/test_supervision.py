@@ -11,6 +11,7 @@ import stream_proc.stages.mti  # noqa: F401 (before its detectors are patched)
 from stream_proc import detection
 from stream_proc.runtime.supervision import watchdog
 from stream_proc.runtime.supervision.coordinator import Coordinator
+from stream_proc.runtime.supervision.launch import Launch
 from stream_proc.runtime.supervision.watchdog import Watchdog, health_file, overdue_s
 from stream_proc.runtime.telemetry.metrics import render
 from stream_proc.runtime.telemetry.monitor import Readings, Snapshot
@@ -50,5 +51,5 @@ def test_summed_counters_never_fall_when_a_lane_or_the_sink_restarts():
 def test_the_chosen_detector_is_compiled_before_mti_first_reports(monkeypatch, method):
     loaded = []
     monkeypatch.setattr(detection, "detector", loaded.append)
-    _load_stage("mti", Settings(mti={"method": method}))
-    assert method in loaded
+    _load_stage("mti", Launch(settings=Settings(mti={"method": method})))
+    assert loaded == [method]
