@@ -6,6 +6,7 @@ import numpy as np
 
 from stream_proc.arrays import Floats, Power, Samples
 from stream_proc.dsp.jit import kernel, power_of, routine, step
+from stream_proc.dsp.simd import SIMD_WIDTH, load, store, zeros
 from stream_proc.dsp.tapers import hann
 
 _OUTLIER = 6.0  # times the noise
@@ -116,19 +117,19 @@ def interpolate(profile: Samples, place: float) -> np.complex64:
 def along_track(samples: Samples, places: Floats, reach: int) -> Samples:
     """The cells of [step, cell] that lie up to `reach` from a track, whose `places` [step] come to the middle one."""
     steps, cells = samples.shape
-    out, row = np.empty((steps, 2 * reach + 1), np.complex64), np.empty(2 * reach + _TAPS, np.complex64)
-    # As real numbers, for which the sum is a plain loop.
-    parts, row_parts = out.view(np.float32), row.view(np.float32)
+    width = 2 * reach + 1
+    # Whole vectors are stored, so each row spills into the next before that is written.
+    out, row = np.empty((steps + SIMD_WIDTH, width), np.complex64), np.zeros(width + _TAPS + SIMD_WIDTH, np.complex64)
     for i in range(steps):
         first, taps = _taps(places[i] - reach)
-        for k in range(len(row)):
+        for k in range(width + _TAPS):
             row[k] = samples[i, np.uint64(first + k)] if 0 <= first + k < cells else np.complex64(0)
-        for k in range(parts.shape[1]):
-            total = np.float32(0)
+        for k in range(0, width, SIMD_WIDTH):
+            total = zeros()
             for tap in range(_TAPS):
-                total += taps[tap] * row_parts[k + 2 * tap]
-            parts[i, k] = total
-    return out
+                total = total + load(row, k + tap) * taps[tap]
+            store(out, i * width + k, total)
+    return out[:steps]
 
 
 def resampler(cells: int, places: Floats) -> Samples:

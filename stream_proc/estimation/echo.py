@@ -23,7 +23,7 @@ _FAINT, _OFF_CENTRE, _GHOST, _SIDEBAND, _HOLE = (
 )
 # Of the threshold, which one scatterer must reach: the coarse grids lose up to 4.8 dB, and a vehicle may have three.
 _LEAST_SHARE = 1 / 3
-_MISFIT = 0.01  # of an echo's energy: a smaller gain than this proves no alias at any SNR
+_MISFIT = 0.03  # of an echo's energy: a smaller gain than this proves no alias at any SNR
 _LEAST_COVER = 1.83  # RMS widths of the lobe by which the sweep must pass a mover on both sides: 97% of the echo
 _FURTHEST = 0.7  # beamwidths from the coarse bearing; a peak further out is another hit's
 _WANDER_DWELLS = 0.2  # to either side: an echo's phase is steady for about so long
