@@ -11,7 +11,7 @@ from stream_proc.dsp.sliding import interpolate
 # The prior: each blind speed further from rest is this much less likely, in log-likelihood (a factor of 7).
 _PREFERENCE = 2.0
 UNRESOLVED = 0.1  # blind speeds: the RMS error if the next alias is right once in a hundred
-_RULED_OUT = 12.0  # log-likelihood under the best; noise reverses so wide a lead once in 100,000
+_RULED_OUT = 4.6  # log-likelihood under the best: one chance in a hundred
 REACH_CELLS = 6  # to either side of a scatterer, for `sharpness`
 _POINT_SAMPLES = 5.0  # the sum of a point's squared powers in that image, over its peak's
 
