@@ -75,7 +75,9 @@ class ChipCutter:
 
         half = min(int(_LIT_DWELLS * self.dwell.pulses), hits.pulse - start, stop - hits.pulse)
         lit = slice(hits.pulse - start - half, hits.pulse - start + half)
-        carriers = find_carriers(window, lit, hits.cells, mixers, 0.6 / self.dwell.subaperture)
+        received = _received(window.navigation, step, before + after + 1)
+        holes = np.minimum.reduce(received) < 1
+        carriers = find_carriers(window, lit, hits.cells, mixers, 0.6 / self.dwell.subaperture, holes)
         carriers_mps = wrap(speeds_mps - carriers * self.blind_speed_mps, self.blind_speed_mps)
         fixed = np.abs(carriers_mps) < max(cpi.ground_speed_mps(1.0), hits.min_speed_mps)
         if np.logical_or.reduce(fixed):
@@ -105,7 +107,7 @@ class ChipCutter:
             cells - first_cells,
             hits.cells.size,
             hits.min_speed_mps,
-            _received(window.navigation, step, cells.shape[1]),
+            received,
             channels,
         )
 

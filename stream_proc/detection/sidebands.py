@@ -12,11 +12,11 @@ from stream_proc.dsp.tapers import hann
 from stream_proc.estimation.mover import STRONGEST_COPY
 from stream_proc.radar.range_grid import fast_length
 
-_NEARBY_BINS = 16  # to either side of a twin, which show the ground that may bury it
+_NEARBY_BINS = 16  # to either side of a sideband, which show the ground that may bury it
 _CHANCE = 3.0  # times the power of that ground, which passes it once in 20
 
 
-def find_carriers(window: Window, pulses: slice, cells: Integers, mixers: Samples, doubt: float) -> Floats:
+def find_carriers(window: Window, pulses: slice, cells: Integers, mixers: Samples, doubt: float, holes: bool) -> Floats:
     """For each of some echoes, the frequency of the line whose sideband it may be, in cycles a pulse; or NaN.
 
     That is the brightest in its range cell, if it is bright enough, and the far side of it may hold the echo's twin.
@@ -27,11 +27,12 @@ def find_carriers(window: Window, pulses: slice, cells: Integers, mixers: Sample
         cells: `[echo]`.
         mixers: `[echo, channel, pulse]`, which bring each near to zero frequency.
         doubt: How far from zero it may then lie, in cycles a pulse.
+        holes: Whether pulses are missing, which is a swing in gain.
     """
     taper = _taper(pulses.stop - pulses.start)
     series = np.zeros((cells.size, fast_length(taper.size)), np.complex64)
     _gather(window.ring, window.rows, window.shifts, pulses.start, cells, mixers, taper, series)
-    return _carriers(np.fft.fft(series, norm="ortho"), round(doubt * series.shape[1]))
+    return _carriers(np.fft.fft(series, norm="ortho"), round(doubt * series.shape[1]), holes)
 
 
 @kernel("void(c8[:, :, ::1], i8[::1], i8[::1], i8, i8[:], c8[:, :, ::1], f4[::1], c8[:, ::1])", allocates=False)
@@ -55,19 +56,27 @@ def _brightest(spectrum: Samples, first: int, stop: int) -> tuple[int, np.float3
     return best, top
 
 
-@kernel("f8[::1](c8[:, ::1], i8)")
-def _carriers(spectra: Samples, near: int) -> Floats:
+@step
+def _ground(spectrum: Samples, middle: int) -> float:
+    """The usual power around a bin."""
+    roots = 0.0
+    for k in range(middle - _NEARBY_BINS, middle + _NEARBY_BINS + 1):
+        roots += np.sqrt(np.sqrt(power_of(spectrum[k % len(spectrum)])))
+    return usual_power(roots / (2 * _NEARBY_BINS + 1))
+
+
+@kernel("f8[::1](c8[:, ::1], i8, b1)")
+def _carriers(spectra: Samples, near: int, holes: bool) -> Floats:
     bins, cycles = spectra.shape[1], np.empty(len(spectra))
     for i in range(len(spectra)):
         spectrum = spectra[i]
         (own, echo), (carrier, bright) = _brightest(spectrum, -near, near + 1), _brightest(spectrum, 0, bins)
-        mirror, ground = 2 * carrier - own, np.float32(0)
-        for k in range(mirror - _NEARBY_BINS, mirror + _NEARBY_BINS + 1):
-            ground += np.sqrt(np.sqrt(power_of(spectrum[k % bins]))) / (2 * _NEARBY_BINS + 1)
+        mirror = 2 * carrier - own
         # Taken against their carrier, two sidebands are equal: opposite for a swing in phase, alike for one in gain.
         twin = spectrum[mirror % bins].conjugate() * spectrum[carrier] ** 2 / bright
-        left_over = min(power_of(spectrum[own] + twin), power_of(spectrum[own] - twin))
-        paired = left_over < echo / 2 + _CHANCE * usual_power(ground)
+        left_over = min(power_of(spectrum[own] + twin), power_of(spectrum[own] - twin) if holes else np.inf)
+        is_line = holes or echo > 3 * _CHANCE * _ground(spectrum, own)
+        paired = is_line and left_over < echo / 2 + _CHANCE * _ground(spectrum, mirror)
         # The noise on a faint sideband may double its power.
         cycles[i] = carrier / bins if paired and echo < 2 * STRONGEST_COPY * bright else np.nan
     return cycles

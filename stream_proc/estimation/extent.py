@@ -106,7 +106,8 @@ def find_body(
     energy = total = squares = mean_hz = square_hz = 0.0
     for k in range(max(round(near - edge), 0), min(round(far + edge) + 1, steps)):
         energy += (profile[k] - 1) * STEP_CELLS / energy_cells
-    for k in peaks[first : last + 1]:
+    for i in range(first, last + 1):
+        k = int(peaks[i])
         total, squares, tone_hz = total + profile[k], squares + profile[k] ** 2, tones_hz[tone_of[k]]
         mean_hz, square_hz = mean_hz + profile[k] * tone_hz, square_hz + profile[k] * tone_hz**2
     return (

@@ -24,6 +24,7 @@ from stream_proc.radar.dwell import Dwell, Lobe
 from stream_proc.radar.geometry import ground_point
 from stream_proc.radar.range_grid import RangeGrid
 
+_NAMES = np.array([*REASONS, FIXED])
 _VELOCITY_ARM_STEPS = 8  # to either side: about the half-power span of a crossing
 _FURTHEST_DWELLS = 0.75  # from the coarse crossing; the detector's `spread`
 _TAIL_CELLS = 3.5  # to either side: the main lobe in range, and the first pass may be one out
@@ -71,13 +72,15 @@ class Measurer:
         crossings = []
         if len(failed := (echoes.noise[: chips.candidates] == 0).nonzero()[0]):
             place = chips.pulse, int(chips.navigation.sweep[middle]), antenna_m.tolist(), velocity_mps.tolist()
-            columns = ranges_m, np.degrees(np.arctan2(east_m, north_m)) % 360, chips.speeds_mps, _db(echoes.snr)
+            bearings_deg = np.degrees(np.arctan2(east_m, north_m)) % 360
+            columns = ranges_m, bearings_deg, chips.speeds_mps, _db(echoes.snr), _db(echoes.threshold), echoes.reason
             crossings = [
-                Crossing(*place, *row, 0, 0, 0, chips.min_speed_mps, threshold_db=least_db, reason=REASONS[int(reason)])
-                for *row, least_db, reason in np.array([*columns, _db(echoes.threshold), echoes.reason])
-                .T[failed]
-                .tolist()
-            ]
+                Crossing(
+                    *place, range_m, bearing_deg, speed_mps, snr_db, 0.0, 0.0, 0.0, chips.min_speed_mps,
+                    threshold_db=least_db, reason=REASONS[int(reason)],
+                )
+                for range_m, bearing_deg, speed_mps, snr_db, least_db, reason in np.array(columns).T[failed].tolist()
+            ]  # fmt: skip
         # The noise has the sidebands of ordinary ground in it already, so only a bright point is a source.
         passed = (np.arange(count) < chips.candidates) | (echoes.snr > echoes.threshold)
         if len(kept := (passed & (echoes.noise > 0)).nonzero()[0]):
@@ -116,7 +119,7 @@ class Measurer:
         spread_hz = error_bars.doppler_spread_hz(
             np.maximum(extent_m, self._least_m), self._resolution_m, turning_rad_s, design.wavelength_m
         )
-        position, sigma, time_s, timing, lit = zeros, zeros + width, zeros, zeros, steps.received
+        position, sigma, time_s, timing, lit = zeros, zeros + width, zeros, zeros, steps.received.astype(float)
         if design.swept:
             position, timing = echo.position, 1 / np.sqrt(2 * echo.height * echo.curvature)
             glint = error_bars.glint_beamwidths(spread_hz * design.dwell_s, width, echo.scatterers, extent_m)
@@ -127,7 +130,7 @@ class Measurer:
             position, sigma, array_gain = self._across_channels(chips, kept, echo, steps, position, sigma, pointing)
             gain = gain * array_gain
         if design.swept:
-            step_times_s = (np.arange(lit.shape[1]) - middle) * step_s
+            step_times_s = self._trials(chips.step_pulses, middle, lit.shape[1]).time_s
             time_s = crossing_times(steps.turned, steps.received, step_times_s, position, width)
         centred = np.abs(time_s) < _FURTHEST_DWELLS * design.dwell_s
         time_s = np.where(centred, time_s, 0)
@@ -161,20 +164,30 @@ class Measurer:
         sweeps = chips.navigation.sweep[
             np.minimum(np.maximum(middle + time_s // step_s, 0), len(lit.T) - 1).astype(int)
         ]
-        columns = (
-            chips.pulse + time_s / self._pri_s, sweeps.astype(int), antenna_m, velocity_mps, range_m, bearing_deg,
-            speed_mps, _db(echo.snr), range_sigma_m, sigma_deg, speed_sigma_mps, extent_m, timing * design.dwell_s,
-            doppler_sigma_mps, echo.ambiguity_sigma_mps, np.maximum(echo.snr - 1, 1e-3) * echo.noise / gain,
-            _db(echo.threshold), echo.reason.astype(int),
-        )  # fmt: skip
+        fields: dict[str, Any] = {
+            "pulse": chips.pulse + time_s / self._pri_s,
+            "sweep": sweeps.astype(int),
+            "antenna_m": antenna_m,
+            "antenna_velocity_mps": velocity_mps,
+            "range_m": range_m,
+            "bearing_deg": bearing_deg,
+            "radial_speed_mps": speed_mps,
+            "snr_db": _db(echo.snr),
+            "range_sigma_m": range_sigma_m,
+            "bearing_sigma_deg": sigma_deg,
+            "speed_sigma_mps": speed_sigma_mps,
+            "extent_m": extent_m,
+            "time_sigma_s": timing * design.dwell_s,
+            "doppler_sigma_mps": doppler_sigma_mps,
+            "ambiguity_sigma_mps": echo.ambiguity_sigma_mps,
+            "echo_power": np.maximum(echo.snr - 1, 1e-3) * echo.noise / gain,
+            "threshold_db": _db(echo.threshold),
+            "reason": _NAMES[echo.reason.astype(int)],
+        }
         shown = self._curves(echo, steps.turned, curves, position) if design.swept else [Curve()] * len(kept)
-        return [
-            Crossing(
-                *row[:11], chips.min_speed_mps, curve, None, *row[11:15], pointing, echo_power, least_db,
-                (*REASONS, FIXED)[reason],
-            )
-            for curve, *row, echo_power, least_db, reason in zip(shown, *map(np.ndarray.tolist, columns), strict=True)
-        ]  # fmt: skip
+        same: dict[str, Any] = {"min_speed_mps": chips.min_speed_mps, "pointing": pointing}
+        rows = zip(shown, *map(np.ndarray.tolist, fields.values()), strict=True)
+        return [Crossing(curve=curve, **same, **dict(zip(fields, row, strict=True))) for curve, *row in rows]
 
     def _across_channels(
         self, chips: Chips, kept: Integers, echo: Any, steps: Steps, position: Floats, sigma: Floats, pointing: Pointing

@@ -26,7 +26,6 @@ REASONS = ("faint", "off_centre", "slow", "ghost", "residue", "sideband", "hole"
 FIXED = "fixed"  # no candidate at all: a bright point that was measured only as a source
 
 STRONGEST_COPY = 10 ** (-15 / 10)  # of its source: a phase swing of 20 degrees, in time or across the band
-_LONE_COPY = 0.012  # the reflection between two mismatches of 2:1
 _MAIN_LOBE_RESOLUTIONS, _MAIN_LOBE_BINS = 1.5, 2.0  # to the first nulls in range and in Doppler
 _BODY_M = 0.5  # however fine the resolution: a walker's limbs reach this far
 _BODY_MPS = 1.0  # between the ends of a 4 m car that turns at 15 degrees a second
@@ -83,6 +82,7 @@ class Responses(NamedTuple):
     wrap_m: float  # the range sidelobes of one end of the swath come out at the other
     sidelobe: float
     copy: float
+    threshold: float
 
 
 class Sources:
@@ -101,6 +101,7 @@ class Sources:
             wrap_m=grid.bins * grid.cell_m,
             sidelobe=_SIDELOBE_MARGIN * 10 ** (-settings.compress.sidelobe_db / 10),
             copy=STRONGEST_COPY * settings.locate.cluster,
+            threshold=10 ** (settings.locate.threshold_db / 10),
         )
 
     def measured(self, crossing: Crossing) -> Measured:
@@ -163,13 +164,16 @@ def _range_response(table: Floats, source: Measured, echo: Measured, beyond_m: f
     sidelobe = radar.sidelobe / min(max(apart_m / (_LEVEL_RESOLUTIONS * radar.resolution_m), 1) ** 2, _MOST_FALL)
     if apart_m > _RIPPLE_CYCLES * radar.resolution_m or echo.power > radar.copy * source.power * 2:
         return sidelobe
-    # A ripple in phase alone copies an echo to both sides, so the far side measures it. A lone copy is weaker.
-    twin = _LONE_COPY * source.power * (radar.copy > 0)
+    # Ripple copies an echo to both sides, so the far side measures it. A twin that is not there is under the threshold.
+    twin = radar.threshold * echo.power / echo.snr
     for i in range(len(table)):
         other = _row(table, i)
         if other.power < radar.copy * source.power * 2 and abs(other.time_s - echo.time_s) < radar.dwell_s:
             other_m, doppler_mps = _offsets(source, other, radar)
-            mirrored = abs(other_m + beyond_m) < _MAIN_LOBE_RESOLUTIONS * radar.resolution_m + source.extent_m / 2
+            slack_m = (
+                _MAIN_LOBE_RESOLUTIONS * radar.resolution_m + (source.extent_m + other.extent_m + echo.extent_m) / 2
+            )
+            mirrored = abs(other_m + beyond_m) < slack_m
             twin = max(twin, 2 * other.power * (mirrored and doppler_mps < _MAIN_LOBE_BINS * radar.bin_mps))
     return max(sidelobe, min(twin / source.power, radar.copy))
 

@@ -46,4 +46,4 @@ class Trials(NamedTuple):
         coarse = (phasor(-chirps_hz_s[:, None, None] * time_s**2 / 2) * tones).reshape(-1, steps)
         noise = band / passband(band_hz * step_s).astype(np.float32)[:, None]
         beside = band[np.abs(band_hz) * dwell_s > _MAIN_LOBE_BINS]
-        return cls(time_s, tones_hz, chirps_hz_s, body_hz, coarse, body, noise, beside)
+        return cls(time_s.astype(float), tones_hz, chirps_hz_s, body_hz, coarse, body, noise, beside)

@@ -71,7 +71,7 @@ def _judge(report: Detection, row: np.void, earlier: np.ndarray, look_s: float) 
     beside_m = np.sqrt(np.maximum(np.vecdot(apart_m, apart_m) - moved_m**2, 0))
     beside_m -= _SIGMAS * np.hypot(earlier["across_m"], row["across_m"]) + size_m
     stayed, change_mps = np.abs(moved_m) < size_m, HARDEST_TURN_MPS2 * since_s
-    sigma_mps = report.get("alias_sigma_mps", report["speed_sigma_mps"])
+    sigma_mps = report.get("alias_sigma_mps") or report["speed_sigma_mps"]
     leads = (
         (since_s < TWO_CROSSINGS * look_s)
         & (earlier["kind"] != _PERSISTENT)
