@@ -46,6 +46,7 @@ from stream_proc.tracking import Tracker
 from stream_proc.tracking.filter import start
 from stream_proc.tracking.measurement import CROSS_SPEED, measure
 
+POINTS = Settings(locate={"least_length_m": 0})  # the scenario's movers are points, which do not fade
 CUTOFF_M = 100.0
 DETECTABLE_SNR_DB = 16.0
 # Stone Soup's process noise (m^2/s^3), gate (sigmas) and coasting time (s): the best GOSPA of --tune on seed 1.
@@ -64,7 +65,7 @@ class Run:
 
 
 def detect(simulator):
-    return analyse(simulator.batches(), simulator.radar, map=False).logs["detections"]
+    return analyse(simulator.batches(), simulator.radar, POINTS, map=False).logs["detections"]
 
 
 def run_ours(detections, simulator):

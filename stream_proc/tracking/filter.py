@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from stream_proc.arrays import Flags, Floats
+from stream_proc.arrays import Floats
 from stream_proc.radar.geometry import wrap
-from stream_proc.tracking.measurement import ACROSS, CROSS_SPEED, RADIAL_SPEED, STRAY_CHANCE, Measurements
+from stream_proc.tracking.measurement import CROSS_SPEED, RADIAL_SPEED, Measurements
 
 MODE_ACCELERATIONS = np.array([0.04, 0.25, 1.0])  # as shares of the hardest
 _MODE_SHARES = np.array([0.6, 0.25, 0.15])  # of the time
@@ -82,15 +82,10 @@ def correct(state: State, measurements: Measurements) -> tuple[State, Floats, Fl
         sensitivity = measurements["matrix"][:, None, row]
         innovation = measurements["value"][:, None, row] - np.vecdot(sensitivity, mean)
         noise = np.where(used, measurements["variance"][:, None, row], np.inf)
-        expected = np.vecdot(sensitivity, (covariance @ sensitivity[..., None])[..., 0])
-        if row == ACROSS:
-            stray_m2 = measurements["stray_m2"][:, None]
-            strays = has_strayed(innovation, expected + noise, stray_m2)
-            log_weight += np.log(STRAY_CHANCE) * strays
-            noise = noise + stray_m2 * strays
         if row == RADIAL_SPEED:
             # A track whose speed is sharp enough picks the alias. Until then an ambiguous speed counts for little.
             doubt, blind_speed_mps = (measurements[key][:, None] for key in ("ambiguity_variance", "blind_speed_mps"))
+            expected = np.vecdot(sensitivity, (covariance @ sensitivity[..., None])[..., 0])
             picks = (doubt == 0) | (expected < (_PICKING_SIGMA * blind_speed_mps) ** 2)
             log_weight += np.log(_WRONG_ALIAS_CHANCE) * ((np.abs(innovation) > blind_speed_mps / 2) & (doubt == 0))
             innovation = np.where(picks, wrap(innovation, blind_speed_mps), innovation)
@@ -124,11 +119,6 @@ def estimate(state: State) -> tuple[Floats, Floats]:
 
 def normal(value: Floats, variance: Floats) -> Floats:
     return np.exp(-(value**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
-
-
-def has_strayed(across_m: Floats, variance_m2: Floats, stray_m2: Floats) -> Flags:
-    """Whether that is the likelier cause of an error of bearing."""
-    return STRAY_CHANCE * normal(across_m, variance_m2 + stray_m2) >= normal(across_m, variance_m2)
 
 
 def _observe(

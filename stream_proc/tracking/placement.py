@@ -16,7 +16,7 @@ from stream_proc.radar.geometry import length
 from stream_proc.roads.network import LONGEST_SEGMENT_M, Network
 from stream_proc.roads.way import CLASSES
 from stream_proc.settings.roads import RoadSettings
-from stream_proc.tracking.filter import has_strayed, normal
+from stream_proc.tracking.filter import normal
 from stream_proc.tracking.measurement import ACROSS, ALONG, CROSS_SPEED, RADIAL_SPEED, STRAY_CHANCE, Measurements
 
 FASTEST_MPS = 70.0
@@ -103,7 +103,7 @@ class Placer:
         along_m2, across_m2 = seen["variance"][:, ALONG], seen["variance"][:, ACROSS] + self.lateral_m[edge] ** 2
         slope = np.where(np.abs(outward) > 1e-3, outward, 1e-3)
         cut_m, cut_m2 = aside_m + aside * short_m / slope, across_m2 + (along_m2 + offset_m2) * (aside / slope) ** 2
-        stray_m2 = seen["stray_m2"] * has_strayed(cut_m, cut_m2, seen["stray_m2"])
+        stray_m2 = seen["stray_m2"] * (STRAY_CHANCE * normal(cut_m, cut_m2 + seen["stray_m2"]) >= normal(cut_m, cut_m2))
         shift_m, shift_m2 = _fit(short_m, outward, along_m2 + offset_m2, -aside_m, aside, across_m2 + stray_m2)
         half_m = self._length_m[segment] / 2
         inside = ndtr((half_m - shift_m) / np.sqrt(shift_m2)) - ndtr((-half_m - shift_m) / np.sqrt(shift_m2))
