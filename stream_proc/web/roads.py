@@ -6,7 +6,7 @@ from typing import Any
 
 from stream_proc.output.exports.run import Way
 from stream_proc.output.folder import OutputFolder
-from stream_proc.output.json_log import Record, anchor, cursor_at, files_of, read_records, record_before
+from stream_proc.output.json_log import Record, anchor, cursor_at, extent, files_of, read_records, record_before
 from stream_proc.web.seek import ANY_PULSE, last_pulse, records_between
 
 _WAYS_AT_A_TIME = 2000
@@ -23,7 +23,7 @@ class Roads:
         if not files_of(self._traffic):
             return range(0)
         start = cursor_at(self._traffic, stream, min(pulse, last_pulse(self._traffic, stream)))
-        first = record_before(self._traffic, start + 1)
+        first = record_before(self._traffic, start + 1) if start in extent(self._traffic) else None
         if first is None or anchor(first)[0] != stream:
             return range(0)
         return range(start, cursor_at(self._traffic, stream, anchor(first)[1] + 1))

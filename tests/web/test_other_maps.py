@@ -102,3 +102,11 @@ def test_nothing_is_sent_without_a_whole_address(address):
     assert Settings().network.cot is None
     with pytest.raises(ValidationError, match="give udp://HOST:PORT or tcp://HOST:PORT"):
         Settings(network={"cot": address})
+
+
+def test_the_traffic_is_empty_until_the_first_interval_ends(tmp_path):
+    with Sink(tmp_path) as sink:
+        sink.begin(DATED)
+        log_roads(tmp_path, [way(5, (0, 0), (0, 100))], [])
+        assert (tmp_path / "traffic.jsonl").stat().st_size == 0
+        assert sink.ask("/api/traffic.geojson").status == 200
