@@ -32,6 +32,7 @@ from stream_proc.pipeline import Pipeline
 from stream_proc.settings import Settings
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
+POINTS = {"least_length_m": 0}  # the movers have no size, so their error bars need allow for none
 
 
 @dataclass(frozen=True)
@@ -160,7 +161,7 @@ def run_trial(rig: Rig, trial: tuple[str, int]) -> list[tuple[Score, float]]:
     spectra = [*map(front.compress.push, sim.batches()), front.compress.finish()]
     profiles, truth = [front.walk.push(each) for each in spectra if each], sim.truth()
     for method in rig.methods:
-        back = Pipeline(Context(sim.radar, Settings(mti={"method": method}, **rig.settings)))
+        back = Pipeline(Context(sim.radar, Settings(mti={"method": method}, locate=POINTS, **rig.settings)))
         started_s = time.process_time()
         reports = [back.locate.push(back.mti.push(each)) for each in profiles]
         reports += [back.locate.push(back.mti.finish()), back.locate.finish()]
