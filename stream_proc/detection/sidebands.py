@@ -32,7 +32,9 @@ def find_carriers(window: Window, pulses: slice, cells: Integers, mixers: Sample
     taper = _taper(pulses.stop - pulses.start)
     series = np.zeros((cells.size, fast_length(taper.size)), np.complex64)
     _gather(window.ring, window.rows, window.shifts, pulses.start, cells, mixers, taper, series)
-    return _carriers(np.fft.fft(series, norm="ortho"), round(doubt * series.shape[1]), holes)
+    # A sideband must stand out as a line, unless holes have smeared it or other channels will cancel what hides it.
+    least = 0.0 if holes or mixers.shape[1] > 1 else 3 * _CHANCE
+    return _carriers(np.fft.fft(series, norm="ortho"), round(doubt * series.shape[1]), least, holes)
 
 
 @kernel("void(c8[:, :, ::1], i8[::1], i8[::1], i8, i8[:], c8[:, :, ::1], f4[::1], c8[:, ::1])", allocates=False)
@@ -65,8 +67,8 @@ def _ground(spectrum: Samples, middle: int) -> float:
     return usual_power(roots / (2 * _NEARBY_BINS + 1))
 
 
-@kernel("f8[::1](c8[:, ::1], i8, b1)")
-def _carriers(spectra: Samples, near: int, holes: bool) -> Floats:
+@kernel("f8[::1](c8[:, ::1], i8, f8, b1)")
+def _carriers(spectra: Samples, near: int, least: float, holes: bool) -> Floats:
     bins, cycles = spectra.shape[1], np.empty(len(spectra))
     for i in range(len(spectra)):
         spectrum = spectra[i]
@@ -75,7 +77,7 @@ def _carriers(spectra: Samples, near: int, holes: bool) -> Floats:
         # Taken against their carrier, two sidebands are equal: opposite for a swing in phase, alike for one in gain.
         twin = spectrum[mirror % bins].conjugate() * spectrum[carrier] ** 2 / bright
         left_over = min(power_of(spectrum[own] + twin), power_of(spectrum[own] - twin) if holes else np.inf)
-        is_line = holes or echo > 3 * _CHANCE * _ground(spectrum, own)
+        is_line = echo > least * _ground(spectrum, own)
         paired = is_line and left_over < echo / 2 + _CHANCE * _ground(spectrum, mirror)
         # The noise on a faint sideband may double its power.
         cycles[i] = carrier / bins if paired and echo < 2 * STRONGEST_COPY * bright else np.nan

@@ -202,7 +202,8 @@ def _fit(
         better = climb(positions, refocused, at)
         if better[2] and better[1] > height + (far - near + 1) * _CHANCE_GAIN * noise:
             (position, height, curvature), powers = better, refocused
-            snr = snr if body.extent_cells else height / noise
+            if not body.extent_cells:  # noise gains from a free phase too
+                snr, threshold = height / noise, threshold + min(height / noise - snr, 2 * _CHANCE_GAIN)
         cover = _LEAST_COVER * design.lobe_width
         if not low + cover <= position <= high - cover or 2 * height / noise * curvature * design.lobe_width**2 < 1:
             return _failed(_OFF_CENTRE, snr, math.inf)

@@ -46,7 +46,7 @@ class Measurer:
             10 ** (settings.locate.threshold_db / 10), longest_m / cell_m, *self._point,
         )))  # fmt: skip
         self._pattern = tabulated_pattern(radar)
-        self._trials = lru_cache(maxsize=2)(partial(Trials.of, radar, self._dwell))
+        self._trials = lru_cache(maxsize=2)(partial(Trials.of, radar, self._dwell, longest_m))
         reach = min(math.ceil(2 * longest_m / cell_m) + 6, _MOST_REACH_CELLS)
         self._to_profile = resampler(2 * reach + 1, np.arange(0, 2 * reach + STEP_CELLS, STEP_CELLS))
 

@@ -30,10 +30,10 @@ class Trials(NamedTuple):
     coarse: Samples  # every tone of each chirp
     body: Samples
     noise: Samples  # tones across the chip's band, allowing for the decimator's droop
-    beside: Samples  # the tones within that band that a steady echo leaves free
+    beside: Samples  # the tones within that band that a vehicle leaves free
 
     @classmethod
-    def of(cls, radar: Radar, dwell: Dwell, step_pulses: int, middle: int, steps: int) -> "Trials":
+    def of(cls, radar: Radar, dwell: Dwell, longest_m: float, step_pulses: int, middle: int, steps: int) -> "Trials":
         dwell_s, step_s = radar.clock.seconds(dwell.pulses), radar.clock.seconds(step_pulses)
         bins = math.ceil(2 * dwell.pulses / dwell.subaperture)  # two of a sub-aperture; one is searched
         time_s, tones_hz = np.arange(-middle, steps - middle) * step_s, np.arange(-bins, bins + 1) / (2 * dwell_s)
@@ -45,5 +45,9 @@ class Trials(NamedTuple):
         tones, body, band = (phasor(-each[:, None] * time_s) for each in (tones_hz, body_hz, band_hz))
         coarse = (phasor(-chirps_hz_s[:, None, None] * time_s**2 / 2) * tones).reshape(-1, steps)
         noise = band / passband(band_hz * step_s).astype(np.float32)[:, None]
-        beside = band[np.abs(band_hz) * dwell_s > _MAIN_LOBE_BINS]
+        # As the line of sight turns, a vehicle's ends differ in Doppler from its middle.
+        own_hz = _MAIN_LOBE_BINS / dwell_s + longest_m * radar.speed_mps / (
+            radar.reference_range_m * radar.wavelength_m
+        )
+        beside = band[np.abs(band_hz) >= min(own_hz, band_hz[-2])]
         return cls(time_s.astype(float), tones_hz, chirps_hz_s, body_hz, coarse, body, noise, beside)

@@ -82,7 +82,10 @@ def _judge(report: Detection, row: np.void, earlier: np.ndarray, look_s: float) 
     )
     if leads.any():
         return _FOLLOWS, None
-    should_have_left = np.minimum(np.abs(speeds_mps), abs(row["radial_speed_mps"])) * since_s > size_m
+    # The error in an earlier bearing becomes one in range as the aircraft flies on.
+    parallax_m = earlier["across_m"] * since_s * (math.hypot(*report["antenna_velocity_mps"]) / (row["range_m"] or 1))
+    claimed_m = np.minimum(np.abs(speeds_mps), abs(row["radial_speed_mps"])) * since_s
+    should_have_left = claimed_m > np.maximum(size_m, 2 * np.abs(moved_m)) + _SIGMAS * parallax_m
     here = earlier[stayed & (beside_m < 0) & should_have_left & (earlier["kind"] != _FOLLOWS)]
     # One other vehicle may have been there by chance, unless that was a moment ago.
     if len(here) and (np.ptp(here["time_s"]) > look_s / 4 or row["time_s"] - here["time_s"][-1] < _HEADWAY_S):

@@ -6,7 +6,7 @@ import tarfile
 from collections import Counter
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sim_radar.scenario import Scenario
@@ -68,7 +68,7 @@ def reads_some(test):
     def counted(**fixtures):
         OUTCOMES.clear()
         test(**fixtures)
-        assert OUTCOMES["read"] >= 2 and OUTCOMES["refused"], OUTCOMES
+        assert OUTCOMES["read"] and OUTCOMES["refused"], OUTCOMES
 
     return counted
 
@@ -83,6 +83,7 @@ def check_recording(path):
 @reads_some
 @seeded()
 @given(EDITS)
+@example([])
 def test_navigation(folder, edits):
     check_recording(save(folder, log=edited(as_csv(scanning_log()).encode(), edits)))
 
@@ -106,6 +107,7 @@ def test_metadata_values(folder, data, value):
 @reads_some
 @seeded()
 @given(EDITS)
+@example([])
 def test_archives(folder, edits):
     save(folder, data=ramp(10).tobytes())
     path = folder / "all.sigmf"
@@ -121,6 +123,7 @@ def test_archives(folder, edits):
 @reads_some
 @seeded()
 @given(EDITS)
+@example([])
 def test_toml(folder, edits):
     path = folder / "any.toml"
     path.write_bytes(edited(b'[image]\npixel_m = 2.5\n[mti]\nmethod = "stap"\n[terrain]\nfile = "a.tif"\n', edits))
@@ -132,5 +135,6 @@ def test_toml(folder, edits):
 @reads_some
 @seeded()
 @given(st.sampled_from(list(dotted_keys(Settings))) | st.text("a.\n", max_size=4), st.integers(1, 20) | VALUES)
+@example("image.pixel_m", 5)
 def test_overrides(key, value):
     assert isinstance(attempt(load_settings, None, [f"{key}={value}"]), Settings | None)

@@ -42,7 +42,7 @@ def test_six_processes_give_the_results_of_a_plain_loop(service, flight):
     np.testing.assert_array_equal(published, np.concatenate([tile.power.ravel() for tile in tiles]))
     first = messages("tile")[0]
     assert (first["west_m"], first["north_m"]) == (tiles[0].column * first["pixel_m"], -tiles[0].row * first["pixel_m"])
-    optional = {"velocity_mps", "rcs_dbsm", "alias_sigma_mps", "time_utc"}
+    optional = {"velocity_mps", "rcs_dbsm", "alias_sigma_mps", "time_utc", "road"}
     for topic, differences in {"detection": optional, "tile": {"power"}, "status": set()}.items():
         assert set(next(message for each, message in heard if each == topic)) ^ documented_keys(topic) == differences
 

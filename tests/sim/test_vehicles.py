@@ -82,8 +82,9 @@ def test_vehicles_do_not_depend_on_the_batches():
 
 
 @pytest.mark.parametrize("method", ["dpca", "ati"])
-def test_the_papers_car_shows_beside_its_road_and_is_reported_on_it(method):
-    page = runpy.run_path(Path(__file__).parents[2] / "docs" / "draw_dpca_and_ati.py")
+def test_the_papers_car_shows_beside_its_road_and_is_reported_on_it(method, monkeypatch):
+    monkeypatch.syspath_prepend(docs := Path(__file__).parents[2] / "docs")
+    page = runpy.run_path(docs / "draw_dpca_and_ati.py")
     shot, reports = page["watch"](Simulator(load_scenario("road")), method)
     bin_, cell = np.unravel_index(shot.statistic.argmax(), shot.statistic.shape)
     assert (shot.along_m[bin_], shot.range_m[cell]) == pytest.approx((-3.58 / 110 * 4000, 4003), abs=15)

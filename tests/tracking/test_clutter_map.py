@@ -11,7 +11,7 @@ def report(time_s, range_m, speed_mps):
     place = {"range_m": range_m, "bearing_deg": 90.0, "east_m": range_m, "north_m": 0.0, "up_m": 0.0}
     when = {"time_s": time_s, "pulse": round(time_s * RADAR.prf_hz), "sweep": int(time_s), "antenna_m": [0.0] * 3}
     sigmas = {"range_sigma_m": 1.3, "bearing_sigma_deg": 0.2, "speed_sigma_mps": 0.4}
-    return place | when | sigmas | {"radial_speed_mps": speed_mps, "snr_db": 25.0}
+    return place | when | sigmas | {"radial_speed_mps": speed_mps, "snr_db": 25.0, "antenna_velocity_mps": [0.0] * 3}
 
 
 def test_a_column_of_cars_is_kept_though_it_fills_the_same_places():
