@@ -16,6 +16,7 @@ PROBES = np.array([-1.4, -1.15, -0.9, 0.9, 1.15, 1.4])
 SIDELOBE_WIDTH = 0.55  # of the main lobe's: a sidelobe spans one null spacing, and the main lobe two or more
 _CHANCE_ECHO = 6.0  # over the noise, which passes it in one of the probes about once in 70
 _CHANCE_RISE = 2.0  # the ratio of two levels that noise alone may give
+_CHANCE_RATIO = 1.5  # the same, of two levels that are each the mean of a lobe
 _OWN_SHARE = 0.02  # of a step's brightest cell: by so much a lorry's scatterers and their sidelobes lift its level
 _SMOOTHING_STEPS = 2
 
@@ -74,5 +75,5 @@ def sidelobe_power(
         echo, there = np.complex64(0), np.float32(1e-30)
         for k in range(len(series)):
             echo, there = echo + probes[i, k] * series[k], there + probes[i, k] ** 2 * level[k]
-        most = max(most, power_of(echo) * min(1.5 * here / there, 1) - _CHANCE_ECHO * noise)
+        most = max(most, power_of(echo) * min(_CHANCE_RATIO * here / there, 1) - _CHANCE_ECHO * noise)
     return most

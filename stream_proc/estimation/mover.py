@@ -217,5 +217,8 @@ def _leaks(table: Floats, judged: Integers, radar: Responses, leaks: Floats, sou
             if stronger and abs(source.time_s - echo.time_s) <= radar.dwell_s:
                 response, is_shifted = _response(table, source, echo, radar)
                 leak = response * source.power * echo.snr / echo.power
+                # Whatever spreads a fixed point spreads the ground around it too, and that is in the noise already.
+                if source.is_fixed:
+                    leak = min(leak, source.snr) * (source.snr > echo.snr)
                 if leak > leaks[n]:
                     leaks[n], sources[n], shifted[n] = leak, j, is_shifted
