@@ -53,8 +53,12 @@ def step(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like a `step`, but it may make arrays, and is not inlined."""
-    return register_jitable(**_OPTIONS)(function)
+    """Like a `step`, but it may make arrays.
+
+    It too must be inlined. Otherwise the process that compiled a kernel would call one copy of it, and a process that
+    loads the kernel another, which rounds differently.
+    """
+    return register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
 def named(kind: Any, *members: Any) -> Any:
