@@ -17,4 +17,5 @@ class Table(Checked):
     def changed(self, *keys: str) -> list[str]:
         """Those of these keys that do not have their default."""
         fields = type(self).model_fields
-        return [key for key in keys if getattr(self, key) != fields[key].get_default(call_default_factory=True)]
+        defaults = {key: fields[key].get_default(call_default_factory=True, validated_data={}) for key in keys}
+        return [key for key in keys if getattr(self, key) != defaults[key]]
